@@ -1,0 +1,1 @@
+"""Benchmarks. They read a data folder and take peer programs by path."""

@@ -1,0 +1,1 @@
+"""The CPU search over a candidate space."""

@@ -1,0 +1,1 @@
+"""The bulk stage, and the array layouts that it hands to the search."""

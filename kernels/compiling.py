@@ -1,0 +1,144 @@
+"""How functions are compiled and cached."""
+
+import hashlib
+import logging
+import os
+import re
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+from numba.core.registry import CPUDispatcher
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Compiled code borrows all its memory, so it needs no reference counts; and it never divides by zero.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_IMPORT = re.compile(rb"^from (gpusub[\w.]*) import", re.MULTILINE)
+
+
+def jitable(function: Function) -> Function:
+    """Let compiled code call a function. It cannot allocate arrays."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `jitable`, for a function of a hot loop whose body should replace each call."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+@cache
+def _source_digest(module: str) -> str:
+    """A hash of a module and all that it imports from this package. Numba's own stamp misses edits to callees."""
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    pending, seen = [module], {module}
+    while pending:
+        source = Path(sys.modules[pending.pop()].__file__ or "").read_bytes()
+        digest.update(source)
+        for name in map(bytes.decode, _IMPORT.findall(source)):
+            if name not in seen:
+                seen.add(name)
+                pending.append(name)
+    return digest.hexdigest()[:20]
+
+
+@cache
+def cache_folder() -> Path:
+    """Where compiled code is kept: never beside the sources, so that a read-only install caches too."""
+    if chosen := os.environ.get("GPUSUB_CACHE_DIR") or numba.config.CACHE_DIR:
+        return Path(chosen)
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "gpusub"
+    try:
+        usual.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=usual).close()
+    except OSError:
+        return _private_temporary_folder()
+    return usual
+
+
+def _private_temporary_folder() -> Path:
+    """A cache holds code that will be run, so one under the shared temporary folder must be this user's alone."""
+    if hasattr(os, "getuid"):
+        folder = Path(tempfile.gettempdir()) / f"gpusub-cache-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+            return folder
+    return Path(tempfile.mkdtemp(prefix="gpusub-cache-"))
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._module = function.__module__
+        self._py_file = function.__code__.co_filename
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder() / _source_digest(self._module))
+
+    def get_source_stamp(self) -> str:
+        return _source_digest(self._module)
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+
+class _CacheImpl(caching.CompileResultCacheImpl):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._locator = _Locator(function)
+        self._filename_base = self.get_filename_base(function.__name__, getattr(sys, "abiflags", ""))
+        self._lineno = function.__code__.co_firstlineno
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheImpl
+    announced = False
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        found = super().load_overload(signature, context)
+        if found is None and not _Cache.announced:
+            _Cache.announced = True
+            logging.getLogger("gpusub").warning("compiling for this machine; later runs use the cache")
+        return found
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except OSError as error:
+            logging.getLogger("gpusub").warning("compiled code is not cached: %s", error)
+
+
+class _Dispatcher(CPUDispatcher):
+    """Keeps account of the time that goes into compiling and loading code."""
+
+    seconds = 0.0
+    _lock = threading.RLock()
+    _since: float | None = None
+
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        with _Dispatcher._lock:
+            _Dispatcher._since = start = time.perf_counter()
+            try:
+                if isinstance(self._cache, caching.NullCache):
+                    self._cache = _Cache(self.py_func)
+                return super()._compile_for_args(*arguments)
+            finally:
+                _Dispatcher.seconds, _Dispatcher._since = _Dispatcher.seconds + time.perf_counter() - start, None
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while code is compiled. Time-outs and timings are read from it."""
+    return (_Dispatcher._since or time.perf_counter()) - _Dispatcher.seconds
+
+
+def compiled(function: Function) -> Function:
+    """An entry point from Python: compiled on its first call, cached on disk, and run without the GIL."""
+    options = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    return cast(Function, _Dispatcher(function, targetoptions=options))
