@@ -65,14 +65,15 @@ class AutomorphismSearch:
             path.append(image)
             touched = set(chain(*left.cells[start:], *right.cells[start:]))
             displaced = [x for x in touched if left.cell_of[x] != right.cell_of[x]]
+            # Pairing off the displaced vertices of each cell is a guess; if they are all alone, the only one.
+            by_left, by_right = (sorted(displaced, key=side.cell_of.__getitem__) for side in (left, right))
+            moves = dict(zip(by_left, by_right, strict=True))
+            if keeps_arcs(self._rows, moves):
+                return moves
             undecided = [(size, x) for x in displaced if (size := len(left.cells[left.cell_of[x]])) > 1]
             if undecided:
                 source = min(undecided)[1]
                 stack.append((len(left.cells), source, self._images(left.cell_of[source], path)))
-                continue
-            moves = {x: min(right.cells[left.cell_of[x]]) for x in displaced}
-            if keeps_arcs(self._rows, moves):
-                return moves
         return None
 
     def _images(self, cell: int, path: list[int]) -> Iterator[int]:
