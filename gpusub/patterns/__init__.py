@@ -1,0 +1,21 @@
+"""Queries typed on the spot: a subset of Cypher's patterns, and the names of common shapes."""
+
+from gpusub.errors import InputError
+from gpusub.graph.graph import Graph
+from gpusub.patterns.cypher import parse_cypher
+from gpusub.patterns.shapes import named_shape
+
+__all__ = ["pattern"]
+
+
+def pattern(text: str) -> Graph:
+    """The query that a Cypher pattern or the name of a shape describes.
+
+    >>> pattern("(a:Person)-[:KNOWS]->(b), (b)--(c)").vertices.tolist()
+    ['a', 'b', 'c']
+    >>> pattern("clique:5")
+    <Graph: 5 vertices, 10 edges>
+    """
+    if not isinstance(text, str):
+        raise InputError(f"a pattern is a string, not {type(text).__name__}")
+    return Graph._from_edge_list(parse_cypher(text) if "(" in text else named_shape(text))
