@@ -1,0 +1,113 @@
+"""The DATA and QUERY arguments, and the options for reading them."""
+
+from __future__ import annotations
+
+import logging
+import os
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import gpusub
+from gpusub.cli.progress import loading
+from gpusub.errors import InputError
+
+if TYPE_CHECKING:
+    from gpusub.graph.graph import Graph
+
+_FILE_OPTIONS = ("labels", "directed", "format", "drop_loops", "header", "delimiter", "encoding")
+_COLUMN_OPTIONS = ("source", "target", "label", "edge_label")
+_SUFFIXES_OF_OTHER_FORMATS = {"graph", "csv", "tsv", "parquet", "mtx", "graphml", "gml"}
+QUERY_HELP = "a file, a pattern such as '(a:X)-->(b)--(c)', or a shape: triangle, clique:5, cycle:6, path:4, star:3"
+
+
+class Named(NamedTuple):
+    """A graph, and the argument that would give this graph alone."""
+
+    name: str
+    graph: Graph
+
+
+def add_reader_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the data").add_argument
+    add("--labels", metavar="FILE", help="a table with a row for each vertex: its name, then its label")
+    add("--directed", action=BooleanOptionalAction, help="whether edges have directions, in query files too")
+    add("--drop-loops", action="store_true", help="leave out the data's edges from a vertex to itself")
+    add("--format", help="tve, edgelist, csv, tsv, parquet, mtx, graphml, gml or lad (default: detected)")
+    add("--source", metavar="COLUMN", help="the column where edges start, by name or by number from 0")
+    add("--target", metavar="COLUMN", help="the column where edges end")
+    add("--label", metavar="NAME", help="the vertex attribute, or the column of --labels, that is the label")
+    add("--edge-label", metavar="NAME", help="the column or edge attribute that is the edge label")
+    add("--header", action=BooleanOptionalAction, help="whether the edge table has a row of column names")
+    add("--delimiter", metavar="CHAR", help="what separates the columns: a punctuation mark, tab or space")
+    add("--encoding", help="the text encoding, if it is neither Unicode nor Windows-1252")
+    add("--query-format", metavar="FORMAT", help="the format of query files (default: detected, or lad as the data)")
+
+
+def _split_selector(argument: str) -> tuple[str, int | None]:
+    """FILE#N stands for one graph of a file, unless a file has that very name."""
+    path, mark, number = argument.rpartition("#")
+    if mark and number.isdecimal() and not os.path.exists(argument) and (path == "-" or os.path.exists(path)):
+        return path, int(number)
+    return argument, None
+
+
+def _named(path: str, number: int | None, graphs: list[Graph]) -> list[Named]:
+    if number is None:
+        return [Named(f"{path}#{i}" if len(graphs) > 1 else path, graph) for i, graph in enumerate(graphs)]
+    if number >= len(graphs):
+        raise InputError(f"{path}: there is no graph {number}; the file has the graphs 0 to {len(graphs) - 1}")
+    return [Named(f"{path}#{number}", graphs[number])]
+
+
+def read_data(args: Namespace) -> list[Named]:
+    path, number = _split_selector(args.data)
+    options = {name: getattr(args, name) for name in _FILE_OPTIONS + _COLUMN_OPTIONS}
+    with loading(path):
+        return _named(path, number, gpusub.read_graphs(path, **options))
+
+
+def _query_format(path: str, args: Namespace) -> str | None:
+    """LAD cannot be told from its content, so queries for LAD data are LAD unless their names say otherwise."""
+    suffixes = os.path.basename(path).lower().split(".")[1:]
+    if args.query_format is None and (args.format or "").lower() == "lad":
+        return "lad" if _SUFFIXES_OF_OTHER_FORMATS.isdisjoint(suffixes) else None
+    return args.query_format
+
+
+def _read_query_file(path: str, args: Namespace) -> list[Graph]:
+    """Read with as many of the data's column names as the file has too."""
+    options: dict[str, Any] = {"directed": args.directed, "format": _query_format(path, args)}
+    offered = [name for name in _COLUMN_OPTIONS if getattr(args, name) is not None]
+    offered = [name for name in offered if not (name in ("source", "target") and getattr(args, name).isdecimal())]
+    for size in range(len(offered) if os.path.isfile(path) else 0, 0, -1):  # a pipe can be read only once
+        for names in combinations(offered, size):
+            try:
+                return gpusub.read_graphs(path, **options, **{name: getattr(args, name) for name in names})
+            except InputError:
+                continue
+    return gpusub.read_graphs(path, **options)
+
+
+def _note_unused_labels(path: str, graphs: list[Graph], args: Namespace) -> None:
+    for name, field, noun in (args.label, "label_values", "vertex"), (args.edge_label, "edge_label_values", "edge"):
+        if name is not None and all(getattr(graph._store, field) == (None,) for graph in graphs):
+            logging.getLogger("gpusub").warning("%s: no %s has a label in %r, so any label matches", path, noun, name)
+
+
+def read_queries(argument: str, args: Namespace) -> list[Named]:
+    """The queries that one argument stands for."""
+    from gpusub.patterns import looks_like_path
+    from gpusub.patterns.shapes import names_shape
+
+    path, number = _split_selector(argument)
+    if path == "-" and "-" in (args.data, args.labels):
+        raise InputError("standard input can hold the data or the query, but not both")
+    is_file = path == "-" or os.path.exists(path) or looks_like_path(path)
+    if is_file and not names_shape(argument):
+        graphs = _read_query_file(path, args)
+        _note_unused_labels(path, graphs, args)
+        return _named(path, number, graphs)
+    if os.path.isfile(argument):
+        logging.getLogger("gpusub").warning("%s is taken as a shape; write ./%s for the file", argument, argument)
+    return [Named(" ".join(argument.split()), gpusub.pattern(argument))]

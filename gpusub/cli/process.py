@@ -1,0 +1,96 @@
+"""How a command behaves as a process: notices, errors, Ctrl-C, closed pipes and exit statuses."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from gpusub.errors import GpusubError
+
+ANSWERED, BAD_INPUT, CUT_SHORT, INTERRUPTED, PIPE_CLOSED = 0, 2, 3, 130, 141
+
+
+class Notices(logging.Handler):
+    """Prints each distinct notice once, on stderr."""
+
+    subject = ""  # what the notices of the moment are about, where the command has several graphs
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self._seen:
+            self._seen.add(message)
+            _say(f"{self.subject}: {message}" if self.subject else message)
+
+
+@contextmanager
+def notices_about(subject: str) -> Iterator[None]:
+    """Put the subject before the notices that are given meanwhile."""
+    Notices.subject = subject
+    try:
+        yield
+    finally:
+        Notices.subject = ""
+
+
+def on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def _say(message: str) -> None:
+    if sys.stderr is not None:
+        clear_bar = "\r\x1b[K" if on_terminal() else ""
+        with suppress(OSError):
+            print(f"{clear_bar}gpusub: {' '.join(message.splitlines())}", file=sys.stderr, flush=True)
+
+
+def _drop_unwritten_output() -> None:
+    """Otherwise Python would try to flush it again at exit, and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+def _stems_from_ctrl_c(error: BaseException | None) -> bool:
+    """Ctrl-C during an import or a compilation can arrive wrapped in another error."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
+def _status_of(command: Callable[[], int]) -> int:
+    try:
+        status = command()
+        sys.stdout.flush()
+        return status
+    except SystemExit as stop:  # --help and --version
+        return int(stop.code or ANSWERED)
+    except BaseException as error:
+        if _stems_from_ctrl_c(error):
+            _say("interrupted")
+            return INTERRUPTED
+        if isinstance(error, BrokenPipeError):
+            return PIPE_CLOSED
+        if not isinstance(error, GpusubError | OSError | MemoryError):
+            raise
+        _say(f"error: {'out of memory' if isinstance(error, MemoryError) else error}")
+        return CUT_SHORT if isinstance(error, TimeoutError) else BAD_INPUT
+
+
+def run_guarded(command: Callable[[], int]) -> int:
+    """Run a command, and turn whatever ends it, short of a bug, into one line and an exit status."""
+    logger, notices, most_digits = logging.getLogger("gpusub"), Notices(), sys.get_int_max_str_digits()
+    logger.addHandler(notices)
+    sys.set_int_max_str_digits(0)  # counts are exact, and may have more digits than Python prints by default
+    try:
+        return _status_of(command)
+    finally:
+        sys.set_int_max_str_digits(most_digits)
+        logger.removeHandler(notices)
+        _drop_unwritten_output()
