@@ -40,11 +40,11 @@ class Fields(NamedTuple):
         """The line from this field on."""
         return self.data[self.starts[field] : self.data.index(b"\n", int(self.starts[field]))].decode().rstrip()
 
-    def integers(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def integers(self, fields: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
         """The values of these fields, and which of them are canonical integers. The other values mean nothing."""
         return _integers(self.data, self.starts[fields], self.ends[fields])
 
-    def column(self, fields: np.ndarray) -> np.ndarray:
+    def column(self, fields: np.ndarray | slice) -> np.ndarray:
         """These fields as a column (see columns.py)."""
         values, canonical = self.integers(fields)
         if canonical.all():
@@ -69,7 +69,8 @@ def split_at_blanks(block: bytes) -> Fields:
     filled = starts < ends
     line_ends = np.flatnonzero(octets[ends] == _NEWLINE) + 1
     if not filled.all():
-        starts, ends, line_ends = starts[filled], ends[filled], np.cumsum(filled)[line_ends - 1]
+        starts, ends = starts[filled], ends[filled]
+        line_ends = np.cumsum(filled, dtype=np.intp)[line_ends - 1]
     widths = np.diff(line_ends, prepend=0)
     if not widths.all():
         line_ends, widths = line_ends[widths > 0], widths[widths > 0]

@@ -42,7 +42,7 @@ class ReadOptions:
             if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0' or delimiter.isalnum():
                 raise InputError(f"{option('delimiter')} must be one punctuation mark, tab or space, not {delimiter!r}")
         if self.encoding is not None:
-            object.__setattr__(self, "encoding", _codec_name(self.encoding))
+            object.__setattr__(self, "encoding", codec_name(self.encoding))
 
     def _check_types(self) -> None:
         expected = [
@@ -68,7 +68,7 @@ class ReadOptions:
                 raise InputError(f"{file}: {option(name)} does not apply, since {reason}")
 
 
-def _codec_name(encoding: str) -> str:
+def codec_name(encoding: str) -> str:
     try:
         "".encode(encoding)  # refuses codecs that are not for text, such as base64
         codecs.getincrementaldecoder(encoding)

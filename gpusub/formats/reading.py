@@ -1,25 +1,20 @@
-"""From a path to edge lists: tell the format, run its reader, and apply the options that all formats share."""
+"""From a path to edge lists: run the format's reader, and apply the options that all formats share."""
 
 from dataclasses import replace
 
-import numpy as np
-
 from gpusub.errors import InputError
-from gpusub.formats.columns import number_names
-from gpusub.formats.fields import split_at_blanks
-from gpusub.formats.options import Path, ReadOptions
-from gpusub.formats.stream import open_stream
-from gpusub.formats.text import Text, line_error
-from gpusub.formats.tve import looks_like_tve, read_tve
+from gpusub.formats.detection import Input, open_input
+from gpusub.formats.edge_table import read_edge_table
+from gpusub.formats.gml import read_gml
+from gpusub.formats.graphml import read_graphml
+from gpusub.formats.label_table import with_label_table
+from gpusub.formats.lad import read_lad
+from gpusub.formats.matrix_market import read_matrix_market
+from gpusub.formats.options import Path, ReadOptions, option
+from gpusub.formats.tve import read_tve
 from gpusub.graph.edge_list import EdgeList, Labels
 
-
-def _read_pairs(text: Text, options: ReadOptions) -> EdgeList:
-    fields = split_at_blanks(text.read()).without_comments(b"#%")
-    if (fields.widths < 2).any():
-        raise line_error(text.name, fields.line_of(fields.firsts[fields.widths.argmin()]) + 1, "expected two vertices")
-    vertices, ends = number_names(fields.column(np.add.outer(fields.firsts, [0, 1]).ravel()))
-    return EdgeList(vertices, ends[0::2], ends[1::2], directed=bool(options.directed))
+_TEXT_READERS = {"tve": read_tve, "lad": read_lad, "mtx": read_matrix_market, "gml": read_gml}
 
 
 def _without_loops(graph: EdgeList) -> EdgeList:
@@ -28,12 +23,30 @@ def _without_loops(graph: EdgeList) -> EdgeList:
     return replace(graph, sources=graph.sources[kept], targets=graph.targets[kept], edge_labels=edge_labels)
 
 
-def read_edge_lists(path: Path, options: ReadOptions) -> list[EdgeList]:
-    """Every graph of a file."""
-    with open_stream(path) as stream:
-        text = Text(stream, options.encoding)
-        lines = [line.strip() for line in text.head()[:1000] if line.strip()[:1] not in "#%"]
-        if not lines:
-            raise InputError(f"{text.name}: the file is empty")
-        graphs = read_tve(text, options) if looks_like_tve(lines) else [_read_pairs(text, options)]
+def _read_graphs(file: Input) -> list[EdgeList]:
+    if file.is_table:
+        return [read_edge_table(file)]
+    return read_graphml(file) if file.format == "graphml" else _TEXT_READERS[file.format](file.text, file.options)
+
+
+def read_input(file: Input) -> list[EdgeList]:
+    """Every graph of an open file; at least one."""
+    name, options = file.stream.name, file.options
+    if options.labels is None and file.format not in ("graphml", "gml"):
+        options.refuse(("label",), name, f"the file has no vertex attributes; give a table with {option('labels')}")
+    if options.labels == "-" and name == "standard input":
+        raise InputError("the graph and its labels cannot both come from standard input")
+    graphs = _read_graphs(file)
+    if not graphs:
+        raise InputError(f"{name}: the file has no graph")
+    if options.labels is not None:
+        if len(graphs) > 1:
+            options.refuse(("labels",), name, f"the file has {len(graphs):,} graphs")
+        graphs = [with_label_table(graphs[0], options.labels, options, adds_vertices=file.is_table)]
     return [_without_loops(graph) for graph in graphs] if options.drop_loops else graphs
+
+
+def read_edge_lists(path: Path, options: ReadOptions) -> list[EdgeList]:
+    """Every graph of a file; at least one."""
+    with open_input(path, options) as file:
+        return read_input(file)

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_UNICODE = {encoding for _, encoding in _BYTE_ORDER_MARKS}
+_ROW = re.compile(r"^[ \t]*[^\s#%]", re.MULTILINE)
 
 
 class Block(NamedTuple):
@@ -52,7 +55,7 @@ class Text:
         self._decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
         self._line = 1
 
-    def head(self) -> list[str]:
+    def head(self, most_rows: int = 5000) -> list[str]:
         """The first lines, for telling the format and layout. They are not consumed."""
         size = HEAD_SIZE
         while True:
@@ -60,14 +63,15 @@ class Text:
             try:
                 text = codecs.getincrementaldecoder(self._encoding or "utf-8")().decode(data)
             except UnicodeError:
-                text = data.decode(self._encoding if self._encoding in _LENIENT else "cp1252", "replace")
+                text = data.decode(self._encoding if self._encoding in _UNICODE else "cp1252", "replace")
             if "\0" in text:
                 raise InputError(f"{self.name}: this is not text, nor in a binary format that gpusub reads")
-            lines = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-            if len(data) < size or (size >= LONGEST_LINE and len(lines) == 1):
-                return lines
-            if size >= LONGEST_LINE or any(line.lstrip()[:1] not in "#%" for line in lines[:-1]):
-                return lines[:-1]
+            text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+            whole_lines = text if len(data) < size else text[: text.rfind("\n") + 1]
+            first_row = _ROW.search(whole_lines)
+            if first_row or len(data) < size or size >= LONGEST_LINE:
+                above = whole_lines.count("\n", 0, first_row.start() if first_row else None)
+                return (whole_lines or text).split("\n", above + most_rows)[: above + most_rows]
             size *= 8
 
     def blocks(self, size: int, longest_line: float = LONGEST_LINE) -> Iterator[Block]:
@@ -127,9 +131,6 @@ class Text:
         self._encoding = "cp1252"
         self._decoder = codecs.getincrementaldecoder("cp1252")()
         return self._as_utf8(held + data, final)
-
-
-_LENIENT = {encoding for _, encoding in _BYTE_ORDER_MARKS}
 
 
 def _without_marks(data: bytes) -> bytes:

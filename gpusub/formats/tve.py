@@ -25,7 +25,7 @@ _LOWER_CASE = 0x20
 
 
 def looks_like_tve(lines: list[str]) -> bool:
-    """Whether these first lines, stripped and without comments, are t/v/e rather than edges of a vertex named t or v."""
+    """Whether these first lines, stripped and without comments, are t/v/e and not edges of a vertex t or v."""
     lines = lines[:50]
     initials = [line.split()[0].lower() for line in lines]
     if _HEADER.fullmatch(lines[0]) and (len(lines[0].split()) != 2 or set(initials[1:2]) <= {"t", "v"}):
@@ -194,7 +194,7 @@ def _missing_degree(file: _File, section: _Section, graph: EdgeList, declared: n
 
 def read_tve(text: Text, options: ReadOptions) -> list[EdgeList]:
     """Every graph of a t/v/e file."""
-    options.refuse(("source", "target", "edge_label", "header", "delimiter"), text.name, "t/v/e has fixed columns")
+    options.refuse(("source", "target", "edge_label", "header"), text.name, "t/v/e has fixed columns")
     file = _File(text)
     sections = file.sections()
     numbered = _headers_are_numbered(sections)
