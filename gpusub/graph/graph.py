@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Hashable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -41,6 +44,84 @@ class Graph:
         <Graph: 3 vertices, 2 edges, 2 labels>
         """
         return cls._from_edge_list(edge_list_from_pairs(edges, labels, edge_labels, directed, num_vertices))
+
+    @classmethod
+    def from_networkx(cls, graph: Any, label: Any = None, edge_label: Any = None) -> Graph:
+        """A copy of a NetworkX graph of any of the four classes.
+
+        `label` and `edge_label` each name an attribute, or are functions from the dict of attributes to the label.
+        Other attributes are ignored. A vertex or edge without the attribute has no label.
+        """
+        from gpusub.graph.libraries import edge_list_from_networkx
+
+        return cls._from_edge_list(edge_list_from_networkx(graph, label, edge_label))
+
+    @classmethod
+    def from_igraph(cls, graph: Any, label: Any = None, edge_label: Any = None) -> Graph:
+        """As `from_networkx`. Vertices go by their attribute "name" if they have distinct ones, or else by index."""
+        from gpusub.graph.libraries import edge_list_from_igraph
+
+        return cls._from_edge_list(edge_list_from_igraph(graph, label, edge_label))
+
+    @classmethod
+    def from_rustworkx(cls, graph: Any, label: Any = None, edge_label: Any = None) -> Graph:
+        """As `from_networkx`, with each payload as the attributes. Vertices go by their index."""
+        from gpusub.graph.libraries import edge_list_from_rustworkx
+
+        return cls._from_edge_list(edge_list_from_rustworkx(graph, label, edge_label))
+
+    @classmethod
+    def from_scipy(
+        cls, matrix: Any, *, labels: Any = None, edge_labels: bool = False, directed: bool | None = None
+    ) -> Graph:
+        """The graph with an edge from i to j for each nonzero entry (i, j) of a sparse matrix.
+
+        `labels` is as in `from_edges`. The entries' values are ignored, unless `edge_labels` makes them the labels.
+        By default the graph is directed unless the matrix is symmetric.
+        """
+        from gpusub.graph.libraries import edge_list_from_scipy
+
+        return cls._from_edge_list(edge_list_from_scipy(matrix, labels, edge_labels, directed))
+
+    @classmethod
+    def from_pandas(
+        cls,
+        table: Any,
+        *,
+        source: Hashable = None,
+        target: Hashable = None,
+        edge_label: Hashable = None,
+        labels: Any = None,
+        label: Hashable = None,
+        directed: bool = False,
+    ) -> Graph:
+        """The graph with an edge for each row of a DataFrame.
+
+        The columns of the ends are found by their usual names, unless `source` and `target` name them. Other columns
+        are ignored, unless `edge_label` names one. `labels` is as in `from_edges`, or a Series indexed by vertex, or a
+        table of vertices in which `label` names the column of labels.
+        """
+        from gpusub.graph.tables import column_options, edge_list_from_table, labels_by_vertex
+
+        columns = column_options(source=source, target=target, edge_label=edge_label)
+        return cls._from_edge_list(edge_list_from_table(table, columns, labels_by_vertex(labels, label), directed))
+
+    @classmethod
+    def from_arrow(cls, table: Any, **options: Any) -> Graph:
+        """As `from_pandas`, for an Arrow Table or RecordBatch."""
+        return cls.from_pandas(table, **options)
+
+    @classmethod
+    def from_cudf(cls, table: Any, **options: Any) -> Graph:
+        """As `from_pandas`, for a cuDF DataFrame."""
+        graph: Graph = import_module("gpusub.index").graph_from_cudf(table, **options)
+        return graph
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the graph as an index folder, which `read_graph` opens at once, by mmap."""
+        from gpusub.index import save_index
+
+        save_index(self, path)
 
     @property
     def num_vertices(self) -> int:
