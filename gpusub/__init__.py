@@ -16,6 +16,7 @@ _HOME_OF = {
     "read_graph": "gpusub.formats",
     "read_graphs": "gpusub.formats",
     "pattern": "gpusub.patterns",
+    "write_embeddings": "gpusub.output",
     "Matcher": "gpusub.matching.matcher",
     "Result": "gpusub.matching.result",
     "Stats": "gpusub.matching.result",

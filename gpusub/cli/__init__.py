@@ -18,6 +18,7 @@ from gpusub.errors import InputError
 
 COMMANDS = {
     "count": "count the embeddings of queries in a data graph",
+    "match": "list the embeddings of a query, or draw one",
     "explain": "show a query's plan, and the candidates left after each stage",
 }
 

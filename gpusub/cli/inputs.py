@@ -5,11 +5,13 @@ from __future__ import annotations
 import logging
 import os
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from contextlib import suppress
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import gpusub
-from gpusub.cli.progress import loading
+from gpusub.cli.process import on_terminal
+from gpusub.cli.progress import reading_bar
 from gpusub.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 _FILE_OPTIONS = ("labels", "directed", "format", "drop_loops", "header", "delimiter", "encoding")
 _COLUMN_OPTIONS = ("source", "target", "label", "edge_label")
-_SUFFIXES_OF_OTHER_FORMATS = {"graph", "csv", "tsv", "parquet", "mtx", "graphml", "gml"}
+_FORMATS_WITH_DIRECTIONS = ("graphml", "gml", "mtx")
 QUERY_HELP = "a file, a pattern such as '(a:X)-->(b)--(c)', or a shape: triangle, clique:5, cycle:6, path:4, star:3"
 
 
@@ -61,23 +63,40 @@ def _named(path: str, number: int | None, graphs: list[Graph]) -> list[Named]:
 
 
 def read_data(args: Namespace) -> list[Named]:
+    from gpusub.formats import ReadOptions
+    from gpusub.formats.detection import open_input
+    from gpusub.formats.reading import read_input
+
     path, number = _split_selector(args.data)
     options = {name: getattr(args, name) for name in _FILE_OPTIONS + _COLUMN_OPTIONS}
-    with loading(path):
+    if not on_terminal() or not os.path.isfile(path):
         return _named(path, number, gpusub.read_graphs(path, **options))
+    with open_input(path, ReadOptions(**options)) as file, reading_bar(path, file.stream.file.fileno()):
+        return _named(path, number, [gpusub.Graph._from_edge_list(edges) for edges in read_input(file)])
 
 
-def _query_format(path: str, args: Namespace) -> str | None:
-    """LAD cannot be told from its content, so queries for LAD data are LAD unless their names say otherwise."""
-    suffixes = os.path.basename(path).lower().split(".")[1:]
-    if args.query_format is None and (args.format or "").lower() == "lad":
-        return "lad" if _SUFFIXES_OF_OTHER_FORMATS.isdisjoint(suffixes) else None
-    return args.query_format
+def _detected_format(path: str) -> str | None:
+    from gpusub.formats import ReadOptions
+    from gpusub.formats.detection import open_input
+
+    with suppress(InputError), open_input(path, ReadOptions()) as file:
+        return file.format
+    return None
+
+
+def _query_file_options(path: str, args: Namespace) -> dict[str, Any]:
+    """The data's --format lad and --directed hold for a query file too, unless the file says otherwise."""
+    file_format = args.query_format
+    known = file_format or (_detected_format(path) if os.path.isfile(path) else None)
+    if file_format is None and (args.format or "").lower() == "lad" and known in (None, "edgelist"):
+        file_format = "lad"
+    says_itself = known in _FORMATS_WITH_DIRECTIONS
+    return {"format": file_format, "directed": None if args.directed and says_itself else args.directed}
 
 
 def _read_query_file(path: str, args: Namespace) -> list[Graph]:
     """Read with as many of the data's column names as the file has too."""
-    options: dict[str, Any] = {"directed": args.directed, "format": _query_format(path, args)}
+    options = _query_file_options(path, args)
     offered = [name for name in _COLUMN_OPTIONS if getattr(args, name) is not None]
     offered = [name for name in offered if not (name in ("source", "target") and getattr(args, name).isdecimal())]
     for size in range(len(offered) if os.path.isfile(path) else 0, 0, -1):  # a pipe can be read only once
