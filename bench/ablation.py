@@ -13,8 +13,8 @@ from typing import Any
 
 import gpusub
 from bench.engine import CountSolver
-from bench.report import FIGURES, checks, figures
-from bench.rows import OURS, Row, by_solver, exit_status, write_rows
+from bench.report import FIGURES, conclude, figures
+from bench.rows import OURS, Row, by_solver
 from bench.running import run
 from bench.tables import figure, markdown_table
 from bench.workload import PUBLISHED_LIMIT, add_selection, data_parser, positive, read_data, selected_queries
@@ -75,10 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             own = run(solvers, queries, limit, timeout)
             print(f"## {graph}, {family}\n\n{_table(own)}")
             rows += own
-    print(f"## Checks\n\n{checks(rows)}", end="")
-    if arguments.output:
-        write_rows(arguments.output, rows)
-    return exit_status(rows)
+    return conclude(rows, arguments.output)
 
 
 if __name__ == "__main__":

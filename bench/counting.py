@@ -17,8 +17,8 @@ from statistics import geometric_mean
 
 from bench.engine import CountSolver
 from bench.programs import DAF, ProgramSolver, executable
-from bench.report import FIGURES, checks, figures, grouped, mean_seconds, solved_text
-from bench.rows import OURS, Row, exit_status, write_rows
+from bench.report import FIGURES, conclude, figures, grouped, mean_seconds, solved_text
+from bench.rows import OURS, Row
 from bench.running import run
 from bench.small_patterns import count_patterns
 from bench.tables import figure, markdown_table
@@ -133,10 +133,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         own = count_patterns(arguments.data / "files", arguments.timeout, arguments.igraph)
         _report_each("Small patterns", own)
         rows += own
-    print(f"## Checks\n\n{checks(rows)}", end="")
-    if arguments.output:
-        write_rows(arguments.output, rows)
-    return exit_status(rows)
+    return conclude(rows, arguments.output)
 
 
 if __name__ == "__main__":

@@ -119,6 +119,14 @@ def checks(rows: Sequence[Row]) -> str:
     return markdown_table(header, lines) + "".join(wrong)
 
 
+def conclude(rows: Sequence[Row], output: Path | None) -> int:
+    """Print the checks, store the rows if asked to, and return the exit status."""
+    print(f"## Checks\n\n{checks(rows)}", end="")
+    if output:
+        write_rows(output, rows)
+    return exit_status(rows)
+
+
 def tables(rows: Sequence[Row]) -> str:
     full = without_samples(rows)
     sampled = {(row.graph, row.solver) for row in rows} - {(row.graph, row.solver) for row in full}

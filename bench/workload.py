@@ -119,6 +119,11 @@ def positive(text: str) -> int:
     return int(text)
 
 
+def _stride(text: str) -> tuple[str, int]:
+    graph, _, step = text.rpartition("=")
+    return graph, positive(step)
+
+
 def data_parser(description: str | None) -> argparse.ArgumentParser:
     """A parser whose first argument is the data folder."""
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -131,15 +136,26 @@ def add_selection(parser: argparse.ArgumentParser, graphs: Sequence[str] = STAND
     parser.add_argument("--graphs", nargs="+", default=graphs, metavar="GRAPH", help=f"default: {' '.join(graphs)}")
     parser.add_argument("--sets", nargs="+", metavar="SET", help="default: all")
     parser.add_argument(
-        "--every", type=positive, default=every, metavar="K", help=f"every K-th query of a set (default: {every})"
+        "--every",
+        type=_stride,
+        nargs="+",
+        default=[],
+        metavar="[GRAPH=]K",
+        help=f"every K-th query of each set, of all graphs or of one (default: {every})",
     )
+    parser.set_defaults(usual_stride=every)
 
 
 def selected_queries(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> dict[str, list[Query]]:
     """The chosen queries by graph. A name that selects nothing is a usage error."""
+    strides = dict(arguments.every)
+    usual = strides.pop("", arguments.usual_stride)
+    if unknown := set(strides) - set(arguments.graphs):
+        parser.error(f"--every names a graph that is not run: {', '.join(sorted(unknown))}")
     try:
         chosen = {
-            graph: read_queries(arguments.data, graph, arguments.sets, arguments.every) for graph in arguments.graphs
+            graph: read_queries(arguments.data, graph, arguments.sets, strides.get(graph, usual))
+            for graph in arguments.graphs
         }
     except OSError as error:
         parser.error(f"{error.filename}: {error.strerror}")
