@@ -20,6 +20,8 @@ COMMANDS = {
     "count": "count the embeddings of queries in a data graph",
     "match": "list the embeddings of a query, or draw one",
     "explain": "show a query's plan, and the candidates left after each stage",
+    "index": "store a graph of any size as an index, which opens at once",
+    "generate": "make a seeded power-law graph, or a set of queries by random walk",
 }
 
 _EXAMPLES = """examples:

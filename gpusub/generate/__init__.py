@@ -1,0 +1,1 @@
+"""Synthetic graphs and query sets, the same for the same seed."""

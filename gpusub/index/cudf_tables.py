@@ -1,0 +1,102 @@
+"""Every call that gpusub makes to cuDF.
+
+cuDF reads only what it is sure to read as the CPU would: regular rows of canonical integers. For anything else these
+functions return None, and the CPU reads that block or row group, and names the line if it is bad.
+"""
+
+import sys
+from io import BytesIO
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from gpusub.formats.column_names import Columns, EdgeColumns, LabelColumns
+from gpusub.formats.dialect import BLANKS
+from gpusub.formats.layout import Layout
+from gpusub.graph.graph import Graph
+from gpusub.graph.libraries import library_of, require_library
+from gpusub.graph.tables import choose_columns, column_options
+
+_PLAIN_BYTES = b"\n0123456789+-._:abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+
+
+def _separator(data: bytes, layout: Layout, rows: int) -> str | None:
+    """The one byte between the cells of a block without quotes, comments or padding, if their total is right."""
+    marks = data.translate(None, _PLAIN_BYTES)
+    allowed = " \t" if layout.dialect.delimiter == BLANKS else layout.dialect.delimiter
+    expected = rows * (layout.width - 1)
+    return next((mark for mark in allowed if len(marks) == expected == marks.count(mark.encode())), None)
+
+
+def _integers(cells: Any) -> np.ndarray | None:
+    """cuDF would take 007, +7 and 1_0 for numbers, and lets large ones wrap. None of those is written back the same."""
+    try:
+        numbers = cells.astype("int64")
+    except (ValueError, OverflowError):
+        return None
+    return numbers.to_numpy() if (numbers.astype("str") == cells).all() else None
+
+
+def parse_block(cudf: ModuleType, data: bytes, layout: Layout) -> list[np.ndarray] | None:
+    """The columns `layout.columns` of a block of whole lines."""
+    rows = data.count(b"\n")
+    if max(layout.columns) >= layout.width or (separator := _separator(data, layout, rows)) is None:
+        return None
+    names = [f"column{i}" for i in range(layout.width)]
+    table = cudf.read_csv(
+        BytesIO(data),
+        sep=separator,
+        header=None,
+        names=names,
+        dtype=dict.fromkeys(names, "str"),
+        compression=None,
+    )
+    # A short row leaves a null. Without one, no row is long either, as the total of the separators is right.
+    if len(table) != rows or any(table[name].null_count for name in names):
+        return None
+    columns = [_integers(table[names[column]]) for column in layout.columns]
+    return None if any(column is None for column in columns) else [column for column in columns if column is not None]
+
+
+def read_row_group(cudf: ModuleType, path: str, group: int, names: list[str]) -> list[np.ndarray] | None:
+    """Some columns of one row group of a Parquet file. Their type must be an integer that fits in int64."""
+    table = cudf.read_parquet(
+        path,
+        columns=list(dict.fromkeys(names)),
+        row_groups=[group],
+        use_pandas_metadata=False,
+        dataset_kwargs={"partitioning": None},
+    )
+    if any(table[name].null_count for name in names):
+        return None
+    return [table[name].to_numpy().astype(np.int64, copy=False) for name in names]
+
+
+def _on_host(table: Any, columns: Columns, description: str) -> tuple[Any, list[str]]:
+    """The wanted columns of a device table, alone, as an Arrow table; and the name there of each in turn."""
+    names = [table.columns[position] for position in choose_columns(table, columns, description)]
+    return table[list(dict.fromkeys(names))].to_arrow(preserve_index=False), list(map(str, names))
+
+
+def graph_from_cudf(
+    table: Any,
+    *,
+    source: Any = None,
+    target: Any = None,
+    edge_label: Any = None,
+    labels: Any = None,
+    label: Any = None,
+    directed: bool = False,
+) -> Graph:
+    """As `Graph.from_pandas`, for a cuDF DataFrame. Only the chosen columns are copied to the host."""
+    require_library(table, "cudf")
+    wanted = EdgeColumns(column_options(source=source, target=target, edge_label=edge_label))
+    edges, names = _on_host(table, wanted, "the edge table")
+    if library_of(labels) == "cudf":
+        labels, names_there = _on_host(labels, LabelColumns(column_options(label=label)), "the vertex table")
+        label = names_there[1]
+    elif isinstance(labels, sys.modules["cudf"].Series):
+        labels = labels.to_pandas()
+    chosen = dict(zip(("source", "target", "edge_label"), names, strict=False))
+    return Graph.from_arrow(edges, **chosen, labels=labels, label=label, directed=directed)
