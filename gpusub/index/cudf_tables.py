@@ -18,15 +18,14 @@ from gpusub.graph.graph import Graph
 from gpusub.graph.libraries import library_of, require_library
 from gpusub.graph.tables import choose_columns, column_options
 
-_PLAIN_BYTES = b"\n0123456789+-._:abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+_PLAIN_BYTES = b"0123456789+-._:abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
 
 def _separator(data: bytes, layout: Layout, rows: int) -> str | None:
-    """The one byte between the cells of a block without quotes, comments or padding, if their total is right."""
+    """The one byte between the cells of a block whose rows are all full, and have no quotes, comments or padding."""
     marks = data.translate(None, _PLAIN_BYTES)
     allowed = " \t" if layout.dialect.delimiter == BLANKS else layout.dialect.delimiter
-    expected = rows * (layout.width - 1)
-    return next((mark for mark in allowed if len(marks) == expected == marks.count(mark.encode())), None)
+    return next((mark for mark in allowed if marks == (mark * (layout.width - 1) + "\n").encode() * rows), None)
 
 
 def _integers(cells: Any) -> np.ndarray | None:
@@ -52,7 +51,6 @@ def parse_block(cudf: ModuleType, data: bytes, layout: Layout) -> list[np.ndarra
         dtype=dict.fromkeys(names, "str"),
         compression=None,
     )
-    # A short row leaves a null. Without one, no row is long either, as the total of the separators is right.
     if len(table) != rows or any(table[name].null_count for name in names):
         return None
     columns = [_integers(table[names[column]]) for column in layout.columns]
