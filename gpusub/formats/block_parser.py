@@ -1,4 +1,7 @@
-"""From a block of a table to its columns: by array operations if its rows are regular, else row by row."""
+"""From a block of a table to its columns: by compiled code, by array operations, or row by row.
+
+Each way gives the same columns. The two fast ones decline a block that is not plain enough for them.
+"""
 
 import logging
 import re
@@ -12,9 +15,11 @@ from gpusub.formats.fields import Fields, split_at, split_at_blanks
 from gpusub.formats.layout import Layout
 from gpusub.formats.options import option, shown
 from gpusub.formats.sample import without_remark
-from gpusub.formats.text import Block, line_error
+from gpusub.formats.scanner import scan_integers
+from gpusub.formats.text import Block, count_lines, line_error
 
 _PIECE = 1 << 18  # bytes parsed at once, so that the temporary arrays stay in the processor's cache
+_LARGE_FILE_LINES, _LARGE_BLOCK = 500_000, 1 << 23  # smaller inputs do not repay compiling the scanner
 _QUOTE, _SPACE = b'" '
 _NUMBER_WITH_COMMENT = re.compile(r"(-?\d+)[ \t]+#.*")
 _MARKED_NAME = re.compile(r"[ \t]*[#%][^\W\d]")
@@ -22,6 +27,9 @@ _MARKED_NAME = re.compile(r"[ \t]*[#%][^\W\d]")
 
 def parse_block(block: Block, layout: Layout) -> list[np.ndarray]:
     """The columns `layout.columns` of a block of whole records, typed as in columns.py. A bad line is an InputError."""
+    is_large = block.first_line > _LARGE_FILE_LINES or len(block.data) > _LARGE_BLOCK
+    if is_large and (columns := scan_integers(block.data, layout)):
+        return columns
     parts = [parse_regular(piece, layout) or parse_carefully(piece, layout) for piece in _pieces(block, layout)]
     return [joined([part[i] for part in parts]) for i in range(len(layout.columns))]
 
@@ -34,7 +42,7 @@ def _pieces(block: Block, layout: Layout) -> Iterator[Block]:
         piece = piece[: layout.dialect.whole_records(piece)] or data[start:]
         yield Block(piece, line)
         start += len(piece)
-        line += piece.count(b"\n")
+        line += count_lines(piece)
 
 
 def _trimmed(fields: Fields) -> Fields:
@@ -63,9 +71,11 @@ def _regular_fields(data: bytes, layout: Layout) -> Fields | None:
     if not data.isascii() and "\xa0".encode() in data:
         return None
     fields = split_at_blanks(data) if delimiter == BLANKS else _trimmed(split_at(data, delimiter))
-    if (fields.widths != layout.width).any() or np.isin(fields.initials(fields.firsts), list(b"#%/")).any():
+    if (fields.widths != layout.width).any() or len(fields.without_comments(b"#%/`").firsts) < len(fields.firsts):
         return None
     if (b"#" in data and (b" #" in data or b"\t#" in data)) or (delimiter == BLANKS and b"{" in data):
+        return None
+    if delimiter == BLANKS and b'"' in data:
         return None
     return _unquoted(fields) if b'"' in data else fields
 
@@ -89,7 +99,8 @@ def _check_row(cells: list[str], layout: Layout, line: int, record: str) -> None
     for role, column in zip(layout.roles, layout.columns, strict=False):
         if column >= len(cells) or not cells[column]:
             raise line_error(layout.file, line, f"there is no {role} in {shown(record)}")
-    if '"' in record and any("\n" in cells[column] for column in layout.columns if column < len(cells)):
+    read = (cells[column] for column in layout.columns if column < len(cells))
+    if "\n" in record and any("\n" in cell and layout.dialect.delimiter in cell for cell in read):  # swallowed rows
         raise line_error(layout.file, line, f"a quote in {shown(record)} is not closed on its line")
     surplus = [cell for cell in cells[layout.width :] if cell]
     is_short = len(cells) < layout.width and layout.dialect.delimiter == BLANKS

@@ -9,12 +9,9 @@ from typing import ClassVar
 from gpusub.errors import InputError
 from gpusub.formats.options import ReadOptions, listed, option, shown
 
-# The words for an edge's ends. The second group counts only in a header that has no pair from the first.
-_USUAL_ENDS = (
-    ("source|src", "target|tgt|trg|dst|dest|destination|sink"),
-    ("from", "to"),
-    ("pre|presynaptic", "post|postsynaptic"),
-)
+# The words for an edge's ends. A group counts only in a header that has no pair from an earlier one.
+_USUAL_ENDS = (("source|src", "target|tgt|trg|dst|dest|destination|sink"),)
+_COMMON_ENDS = (("from", "to"), ("pre|presynaptic", "post|postsynaptic"))
 _OTHER_ENDS = (
     ("source|src|from|origin|orig", "target|tgt|dst|dest|destination|to"),
     ("start", "end"),
@@ -23,20 +20,22 @@ _OTHER_ENDS = (
     ("parent", "child"),
     ("head", "tail"),
 )
+_END_WORDS = _USUAL_ENDS, _COMMON_ENDS, _OTHER_ENDS
 _LETTER_ENDS = (("u", "v"), ("i", "j"), ("row", "col|column"))  # too like vertex names to prove a header
 _FILLER = "(?:id|idx|index|node|vertex|name|key|root|pt|body|neuron|cell|user|gene|airport|account)*"
+_MOST_COLUMNS = 1000  # that are searched for those words
 _NUMBERED = re.compile(r"(.{2,}?)([12ab])(?:id|name)?")
 _VERTEX = re.compile(r"(?:id|node|vertex|name|body|root|neuron|key)+")
 _LABEL = re.compile(r"(?:node|vertex)?labels?")
 _ATTRIBUTE = re.compile(
-    r"(?:edge)?(?:|id|index|unnamed0|key|weights?|w|label|type|kind|class|category|group|relation(?:ship)?|value|count"
-    r"|score|cost|distance|length|capacity|rating|sign|time|timestamp|date|year)"
+    r"(?:edge)?(?:|id|index|unnamed0|key|weights?|w|(?:node|vertex)?labels?|type|kind|class|category|group|value|count"
+    r"|relation(?:ship)?|score|cost|distance|length|capacity|rating|sign|time|timestamp|date|year)"
 )
 
 
 def _plain(name: str) -> str:
     """A name without case, punctuation or a remark in brackets, as in Neo4j's `:START_ID(Person)`."""
-    return re.sub(r"\(.*\)$|[\W_]", "", name.casefold())
+    return re.sub(r"\(.*\)$|[\W_]", "", name[:100].casefold())
 
 
 def find_name(wanted: str | int, names: Sequence[str], file: str, noun: str) -> int:
@@ -86,7 +85,9 @@ def _has_requested(names: Sequence[str], requested: Sequence[str | int | None]) 
 
 def _named_pairs(names: Sequence[str], groups: Sequence[Sequence[tuple[str, str]]]) -> list[tuple[int, int]]:
     """The candidates for (source, target) by the first group of words that gives any; bare words before `from_id`."""
-    plain = [_plain(name) for name in names]
+    plain = [_plain(name) for name in names[:_MOST_COLUMNS]]
+    if sum(not name.isdecimal() for name in plain) < 2:
+        return []
     for group in groups:
         for filler in "", _FILLER:
             pairs = []
@@ -116,8 +117,10 @@ class EdgeColumns:
 
     def is_header(self, names: Sequence[str]) -> bool:
         """Whether these cells name the ends, in the usual words or the user's."""
-        requested = self.options.source, self.options.target, self.options.edge_label
-        return _has_requested(names, requested) or bool(_named_pairs(names, (_USUAL_ENDS, _OTHER_ENDS)))
+        return self.is_requested(names) or bool(_named_pairs(names, _END_WORDS))
+
+    def is_requested(self, names: Sequence[str]) -> bool:
+        return _has_requested(names, [self.options.source, self.options.target, self.options.edge_label])
 
     def suggests_header(self, names: Sequence[str], others: Sequence[str]) -> bool:
         """Whether the first two cells are `protein1, protein2` or the like, above vertices that are named otherwise."""
@@ -137,9 +140,9 @@ class EdgeColumns:
     def _ends(self, heading: Heading, source: int | None, target: int | None, label: int | None) -> tuple[int, int]:
         names = heading.names or ()
         free = [i for i in range(heading.width) if i != label]
-        if names and len(free) > 2:
+        if names and (heading.width > 2 or "weight" in map(_plain, names)):
             free = [i for i in free if i in (source, target) or i >= len(names) or not _is_attribute(names[i])]
-        pairs = _named_pairs(names, (_USUAL_ENDS, _OTHER_ENDS, _LETTER_ENDS)) or _numbered_pairs(names)
+        pairs = _named_pairs(names, (*_END_WORDS, _LETTER_ENDS)) or _numbered_pairs(names)
         pairs = [pair for pair in pairs if source in (None, pair[0]) and target in (None, pair[1])]
         if not pairs and (len(free) == 2 or (not names and len(free) > 2)):
             pairs = [(free[0], free[1]), (free[1], free[0])]
@@ -150,6 +153,10 @@ class EdgeColumns:
                 f"name them with {option('source')} and {option('target')}"
             )
         return pairs[0]
+
+
+def _is_vertex(name: str) -> bool:
+    return bool(_VERTEX.fullmatch(_plain(name)))
 
 
 def _is_attribute(name: str) -> bool:
@@ -165,18 +172,22 @@ class LabelColumns:
     roles: ClassVar = ("vertex",)
 
     def is_header(self, names: Sequence[str]) -> bool:
-        if _has_requested(names, [self.options.label]):
+        """Whether these cells name the vertex. In the second column, a word like `neuron` is more often a label."""
+        if self.is_requested(names):
             return True
-        plain = [_plain(name) for name in names]
-        return names[0] not in self.vertices and any(map(_VERTEX.fullmatch, plain[:2]))
+        if names[0] in self.vertices:
+            return False
+        return _is_vertex(names[0]) or (_is_vertex(names[1]) and _is_attribute(names[0]))
+
+    def is_requested(self, names: Sequence[str]) -> bool:
+        return _has_requested(names, [self.options.label])
+
+    def names_label(self, names: Sequence[str]) -> bool:
+        """Whether one of these cells is a usual word for a label."""
+        return any(name and not _is_vertex(name) and _is_attribute(name) for name in names[:_MOST_COLUMNS])
 
     def suggests_header(self, names: Sequence[str], others: Sequence[str]) -> bool:
-        return (
-            names[0] not in self.vertices
-            and names[1] not in others
-            and bool(names[1])
-            and (_is_attribute(names[1]) or bool(_LABEL.fullmatch(_plain(names[1]))))
-        )
+        return names[1] not in others and self.names_label(names[1:2])
 
     def choose(self, heading: Heading) -> tuple[int, ...]:
         plain = [_plain(name) for name in heading.names or ()]

@@ -63,7 +63,7 @@ def _text_format(stream: Stream, text: Text, options: ReadOptions) -> str:
     if stream.suffix in _BY_SUFFIX:
         return _BY_SUFFIX[stream.suffix]
     table = _TABLE_BY_SUFFIX.get(stream.suffix, "edgelist")
-    if not lines or options.delimiter or options.source is not None:
+    if not lines:
         return table
     start = "\n".join(line[:200] for line in lines[:50]) + "\n"
     if _XML.match(start):
@@ -72,6 +72,8 @@ def _text_format(stream: Stream, text: Text, options: ReadOptions) -> str:
         return "gml"
     if looks_like_tve(lines):
         return "tve"
+    if options.delimiter or options.source is not None:
+        return table
     if _looks_like_lad(lines):
         raise InputError(f"{text.name}: this is not an edge list; if it is LAD, say {option('format', 'lad')}")
     for name, pattern in _FOREIGN.items():

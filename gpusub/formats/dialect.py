@@ -10,7 +10,7 @@ from functools import cached_property
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 PADDING = "".join(map(chr, range(33))) + "\xa0"
-COMMENT_MARKS = ("#", "%", "//")
+COMMENT_MARKS = ("#", "%", "//", "```")  # the last is the fence around text pasted from Markdown
 _QUOTED = r'"((?:[^"]++|"")*+)"'
 _WORD = re.compile(rf"{_QUOTED}(?![^\0- ])|([^\0- ]+)")
 

@@ -16,7 +16,7 @@ from gpusub.graph.edge_list import EdgeList
 _WHOLE_FLOAT = re.compile(r"(-?\d+)\.0+")
 
 
-def _doubt_about_text(names: list[str]) -> str | None:
+def doubt_about_text(names: list[str]) -> str | None:
     """Signs that vertices became text by accident: through a stray line, or through a column saved as floats."""
     known = set(names)
     for name in names:
@@ -45,7 +45,7 @@ def read_edge_table(file: Input) -> EdgeList:
     ends = joined([joined([chunk.sources, chunk.targets]).reshape(2, -1).T.ravel() for chunk in chunks])
     vertices, positions = number_names(ends)
     if vertices.dtype == object:
-        doubt = _doubt_about_text(vertices.tolist())
+        doubt = doubt_about_text(vertices.tolist())
     else:
         doubt = _doubt_about_sizes(ends) if options.header is None and file.format == "edgelist" else None
     if doubt:

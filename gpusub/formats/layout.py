@@ -10,6 +10,8 @@ from gpusub.formats.options import listed, option, shown
 from gpusub.formats.sample import MOST_TITLE_ROWS, Row, Sample, is_number, take_sample
 from gpusub.formats.text import Text, line_error
 
+_NO_NUMBER = ("", "na", "n/a", "nan", "inf", "null", "none")  # in a column of numbers, these do not prove a header
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -34,41 +36,61 @@ def _vertices(rows: list[Row], columns: Columns) -> list[str]:
     return [cell for row in rows for cell in row.cells[: len(columns.roles)]]
 
 
+def _is_reused(row: Row, sample: Sample, columns: Columns) -> bool:
+    """Whether the words of a would-be header are data in other rows."""
+    others = [other for other in sample.rows if other.cells != row.cells]
+    if isinstance(columns, LabelColumns):
+        return any(other.cells[1:2] == row.cells[1:2] for other in others)
+    return not set(_vertices([row], columns)).isdisjoint(_vertices(others, columns))
+
+
 def _named_header(sample: Sample, columns: Columns) -> int | None:
-    """The row that names the columns in known words, unless those words are vertices elsewhere."""
-    for i, row in enumerate(sample.rows[:MOST_TITLE_ROWS]):
-        below = sample.rows[i + 1 :]
-        is_prose = sample.dialect.delimiter == BLANKS and below and len(row.cells) > sample.width
-        if len(row.cells) > 1 and not is_prose and columns.is_header(row.cells):
-            if any(map(is_number, _vertices([row], columns))):
-                continue
-            if i == 0:
-                return i
-            if any(len(other.cells) > 1 and columns.is_header(other.cells) for other in below[:1]):
-                continue
-            others = _vertices([other for other in sample.rows if other.cells != row.cells], columns)
-            return i if set(_vertices([row], columns)).isdisjoint(others) else None
+    """The row that names the columns in known words. Below the first row, it takes more to be believed."""
+    rows = sample.rows
+    for i, row in enumerate(rows[:MOST_TITLE_ROWS]):
+        is_prose = sample.dialect.delimiter == BLANKS and len(row.cells) > sample.width
+        if len(row.cells) < 2 or is_prose or not columns.is_header(row.cells):
+            continue
+        if any(map(is_number, _vertices([row], columns))):
+            continue
+        if isinstance(columns, EdgeColumns):
+            return None if i and _is_reused(row, sample, columns) else i
+        if columns.is_requested(row.cells) or columns.names_label(row.cells):
+            return i
+        return i if i == _title_rows(sample, columns) and not _is_reused(row, sample, columns) else None
     return None
 
 
 def _title_rows(sample: Sample, columns: Columns) -> int:
-    """How many of the first rows are words that do not fill the columns."""
-    rows, width = sample.rows, sample.width
+    """How many of the first rows are words that do not fill the columns, and are not vertices further down."""
+    rows = sample.rows
     for i, row in enumerate(rows[: min(MOST_TITLE_ROWS, len(rows) - 1)]):
         filled = [cell for cell in row.cells if cell]
-        is_words = any(map(str.isalpha, filled[0]))
-        is_short = len(filled) == 1 and (len(row.cells) == 1 or len(columns.roles) == 2 or " " in filled[0])
-        is_uneven = len(row.cells) != width and filled[0] not in _vertices(rows[i + 1 :], columns)
-        if not is_words or not (is_short or is_uneven):
+        is_lone = len(filled) == 1 and (isinstance(columns, EdgeColumns) or " " in filled[0])
+        fits = len(row.cells) == sample.width and not is_lone
+        words = filled[:2] if sample.dialect.delimiter == BLANKS else filled
+        is_data = any(cell in words and not is_number(cell) for cell in _vertices(rows[i + 1 :], columns))
+        if fits or is_data or not any(map(str.isalpha, filled[0])):
             return i
     return min(MOST_TITLE_ROWS, len(rows) - 1)
 
 
+def _commented_header(sample: Sample, columns: Columns) -> Row | None:
+    """The last comment, if it names the columns, as in SNAP's files. Between blanks, it could well be a sentence."""
+    for row in sample.comments[-1:]:
+        names = row.cells[:2] if sample.dialect.delimiter == BLANKS else row.cells
+        if len(row.cells) == sample.width and (columns.is_requested(row.cells) or columns.is_header(names)):
+            return row
+    return None
+
+
 def _starts_with_header(rows: list[Row], columns: Columns) -> bool | None:
     """Whether a first row in unknown words is a header, or None if nothing shows."""
-    first, below = rows[0].cells, rows[1:]
-    own, others = _vertices(rows[:1], columns), _vertices([row for row in below if row.cells != first], columns)
+    first, below = rows[0].cells, [row for row in rows if row.cells != rows[0].cells]
+    own, others = _vertices(rows[:1], columns), _vertices(below, columns)
     if not others or len(first) < 2 or not set(own).isdisjoint(others):
+        return False
+    if isinstance(columns, LabelColumns) and first[0] in columns.vertices:
         return False
     if first[0] == "" and all(first[1:]):  # above the index that pandas and R write
         return True
@@ -76,50 +98,60 @@ def _starts_with_header(rows: list[Row], columns: Columns) -> bool | None:
         return first == list(map(str, range(len(first)))) and not any(map(is_number, others))
     if all(map(is_number, others)):
         return True
-    for i in range(len(own), len(first)):
-        values = [row.cells[i] for row in below if i < len(row.cells) and row.cells[i] and row.cells != first]
-        if first[i] and values and all(map(is_number, values)) and first[i].lower() not in ("na", "nan", "inf", "null"):
-            return not is_number(first[i])
+    for i, cell in enumerate(first):
+        values = [row.cells[i] for row in below if i < len(row.cells) and row.cells[i]]
+        if len(values) > (i < len(own)) and all(map(is_number, values)) and cell.lower() not in _NO_NUMBER:
+            return not is_number(cell)
     return columns.suggests_header(first, others + [cell for row in below for cell in row.cells[1:2]]) or None
+
+
+def _report_doubt(file: str, row: Row, is_header: bool | None, columns: Columns) -> None:
+    cells = listed(row.cells)
+    if isinstance(columns, LabelColumns):
+        if is_header is None and columns.vertices:
+            _notice(file, row, f"read as a vertex; if it is a header, name its label column with {option('label')}")
+    elif is_header is None:
+        _notice(file, row, f"read as an edge; if {cells} is a header, say {option('header', True)}")
+    elif is_header and len(row.cells) == 2:
+        _notice(file, row, f"read as a header; if {cells} is an edge, say {option('header', False)}")
 
 
 def _find_header(file: str, sample: Sample, columns: Columns, header: bool | None) -> tuple[int, Row | None]:
     """The number of title rows, and the header."""
     if header is not False and (named := _named_header(sample, columns)) is not None:
+        if header is None and _is_reused(sample.rows[named], sample, columns):
+            _report_doubt(file, sample.rows[named], True, columns)
         return named, sample.rows[named]
     titles = _title_rows(sample, columns)
     rows = sample.rows[titles:]
     if header is not None:
         return titles, rows[0] if header else None
-    for comment in sample.comments[-1:]:
-        if len(comment.cells) == sample.width and columns.is_header(comment.cells):
-            return titles, comment
-    verdict = _starts_with_header(rows, columns)
-    if isinstance(columns, EdgeColumns):
-        if verdict is None:
-            _notice(
-                file, rows[0], f"read as an edge; if {listed(rows[0].cells)} is a header, say {option('header', True)}"
-            )
-        elif verdict and len(rows[0].cells) == 2:
-            _notice(
-                file, rows[0], f"read as a header; if {listed(rows[0].cells)} is an edge, say {option('header', False)}"
-            )
-    elif verdict is None and columns.vertices and rows[0].cells[0] not in columns.vertices:
-        message = f"read as a vertex without edges; if it is a header, name its label column with {option('label')}"
-        _notice(file, rows[0], message)
-    return titles, rows[0] if verdict else None
+    if comment := _commented_header(sample, columns):
+        return titles, comment
+    is_header = _starts_with_header(rows, columns)
+    _report_doubt(file, rows[0], is_header, columns)
+    return titles, rows[0] if is_header else None
 
 
 def _check_unnamed_ends(file: str, rows: list[Row]) -> None:
     """Without names, the first two columns are taken for the ends. Look for signs that they are not."""
-    cells = [row.cells for row in rows]
+    cells = [row.cells for row in rows if len(row.cells) > 1]
     advice = f"name the ends' columns, from 0, with {option('source')} and {option('target')}"
     if len(cells) > 2 and all(len(row) == len(cells) and set(row) <= {"0", "1", "0.0", "1.0"} for row in cells):
         raise InputError(f"{file}: this looks like an adjacency matrix; if it is a list of edges, {advice}")
+    if all(row[0].endswith(":") for row in cells) or all(_is_bracketed(row) for row in cells):
+        raise line_error(file, rows[0].line, f"the punctuation would become part of the names; if it should, {advice}")
+    if all(len(row) > 2 and row[1] and not row[1].strip("<->:=,;") for row in cells):
+        raise line_error(file, rows[0].line, f"the second column holds {shown(cells[0][1])}, not a vertex; {advice}")
     if all(len(row) == 3 for row in cells) and not any(is_number(row[2]) for row in cells):
         first, second, third = map(set, zip(*cells, strict=True))
         if first.isdisjoint(second) and not first.isdisjoint(third):
             _notice(file, rows[0], f"the first two columns are read as the ends; if the third is one, {advice}")
+
+
+def _is_bracketed(cells: list[str]) -> bool:
+    """Whether a row is a pair as Python prints it."""
+    return cells[0][:1] in ("(", "[") and cells[0][-1] not in ")]"
 
 
 def _too_narrow(file: str, sample: Sample, columns: Columns) -> InputError:
@@ -149,7 +181,7 @@ def detect_layout(text: Text, columns: Columns, usual_delimiter: str | None = No
     ragged = isinstance(columns, EdgeColumns) and None not in (options.source, options.target)
     if ragged and names and sample.dialect.delimiter != BLANKS:
         ragged = sample.width > width
-    if isinstance(columns, EdgeColumns) and not names and not ragged:
+    if isinstance(columns, EdgeColumns) and not names and not ragged and any(row.cells[1:] for row in rows):
         _check_unnamed_ends(file, rows)
     chosen = columns.choose(Heading(file, names, max(width, sample.width * ragged), [row.cells for row in rows]))
     above = [*sample.rows[:titles], *([header_row] if header_row else [])]

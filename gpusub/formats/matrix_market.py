@@ -3,6 +3,7 @@
 SciPy's reader allocates by the header and renumbers from 0; this one shares the tables' decoding and line numbers.
 """
 
+import logging
 import re
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from gpusub.errors import InputError, TooLargeError
 from gpusub.formats.column_names import Heading
 from gpusub.formats.columns import labels_of
 from gpusub.formats.fields import Fields, split_at_blanks
-from gpusub.formats.options import ReadOptions, shown
+from gpusub.formats.options import ReadOptions, option, shown
 from gpusub.formats.text import Text, line_error
 from gpusub.graph.edge_list import EdgeList, Labels
 
@@ -40,6 +41,7 @@ class _Matrix:
             raise line_error(self.name, 1, "expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY'")
         self.storage, field, self.symmetry = (word.decode().lower() for word in banner.groups())
         self.value_width = {"pattern": 0, "complex": 2}.get(field, 1)
+        self.value_position = 2 if self.storage == "coordinate" else 0
         self.fields: Fields = split_at_blanks(data).without_comments(b"%#")
         if not len(self.fields.firsts):
             raise InputError(f"{self.name}: the file ends before the size of the matrix; is it truncated?")
@@ -73,35 +75,53 @@ class _Matrix:
                 f"{self.name}: {self.size:,} rows are too many for {found:,} entries; save the entries as an edge list"
             )
 
-    def sparse_entries(self) -> _Entries:
-        """Every stored entry is an edge, whatever its value."""
+    def _nonzero(self) -> np.ndarray:
+        """Whether each entry has a value other than zero. One that starts with another digit need not be parsed."""
+        nonzero = np.full(len(self.firsts), self.value_width == 0)
+        for part in range(self.value_width):
+            values = self.firsts + self.value_position + part
+            initials = self.fields.initials(values)
+            nonzero |= (initials > ord("0")) & (initials <= ord("9"))
+            for i in np.flatnonzero(~nonzero).tolist():
+                try:
+                    nonzero[i] = float(self.fields.text(values[i])) != 0
+                except ValueError:
+                    raise self.error(self.firsts[i], "a number as the value") from None
+        return nonzero
+
+    def _entries(self, rows: np.ndarray, columns: np.ndarray, kept: np.ndarray | slice) -> _Entries:
+        values = self.firsts[kept] + self.value_position if self.value_width == 1 else None
+        return _Entries(rows[kept], columns[kept], values)
+
+    def sparse_entries(self, keep_zeros: bool) -> _Entries:
         self._check_entries(self.widths >= 2 + self.value_width, f"'ROW COLUMN{' VALUE' * self.value_width}'")
         (rows, good_rows), (columns, good_columns) = (self.fields.integers(self.firsts + i) for i in (0, 1))
         fits = good_rows & good_columns & (np.minimum(rows, columns) >= 1) & (np.maximum(rows, columns) <= self.size)
         self._check_entries(fits, f"a row and a column from 1 to {self.size}")
-        return _Entries(rows - 1, columns - 1, self.firsts + 2 if self.value_width == 1 else None)
+        if keep_zeros or (nonzero := self._nonzero()).all():
+            return self._entries(rows - 1, columns - 1, slice(None))
+        message = "%s: entries that are 0 are not edges, unless values are the labels: %s"
+        logging.getLogger("gpusub").warning(message, self.name, option("edge_label", "value"))
+        return self._entries(rows - 1, columns - 1, nonzero)
 
     def dense_entries(self) -> _Entries:
-        """Values come column by column, from the diagonal down if the matrix is symmetric. Zero is no edge."""
+        """Values come column by column, from the diagonal down if the matrix is symmetric."""
         self._check_entries(self.widths == self.value_width, "one value")
-        present = np.zeros(len(self.firsts), dtype=bool)
-        for i, first in enumerate(self.firsts.tolist()):
-            try:
-                present[i] = any(float(self.fields.text(first + part)) for part in range(self.value_width))
-            except ValueError:
-                raise self.error(first, "a number") from None
         if self.symmetry == "general":
-            columns, rows = np.divmod(np.arange(len(present)), max(self.size, 1))
+            columns, rows = np.divmod(np.arange(len(self.firsts)), max(self.size, 1))
         else:
             columns, rows = np.triu_indices(self.size, int(self.symmetry == "skew-symmetric"))
-        return _Entries(rows[present], columns[present], self.firsts[present] if self.value_width == 1 else None)
+        return self._entries(rows, columns, self._nonzero())
 
 
 def read_matrix_market(text: Text, options: ReadOptions) -> list[EdgeList]:
     """A general matrix is directed, from row to column. A symmetric one that is read as directed has both arcs."""
     options.refuse(("source", "target", "header"), text.name, "Matrix Market has fixed columns")
     matrix = _Matrix(text)
-    sources, targets, values = matrix.sparse_entries() if matrix.storage == "coordinate" else matrix.dense_entries()
+    if matrix.storage == "coordinate":
+        sources, targets, values = matrix.sparse_entries(keep_zeros=options.edge_label is not None)
+    else:
+        sources, targets, values = matrix.dense_entries()
     edge_labels = None
     if options.edge_label is not None:
         if values is None or Heading(text.name, ("row", "column", "value"), 3).find(options.edge_label) != 2:

@@ -11,7 +11,7 @@ from gpusub.formats.dialect import BLANKS, Dialect
 from gpusub.formats.options import option
 
 MOST_TITLE_ROWS = 20
-_SAMPLE_ROWS = 300
+_SAMPLE_ROWS = 200
 _PUNCTUATION = "\t,;|"
 _EXCEL_HINT = re.compile(r'"?sep=([\t,;|])"?[\t,;| ]*')
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -66,18 +66,18 @@ def _split(text: str, dialect: Dialect) -> Sample:
     return Sample(dialect, rows, comments)
 
 
-def _merit(sample: Sample, columns: Columns) -> tuple[bool, bool, float, int]:
+def _merit(sample: Sample, columns: Columns) -> tuple[bool, int, float, int]:
     """Evidence for a delimiter, the strongest first: a header, integer ids, even rows, and ids without punctuation."""
     width, rows = sample.width, [row.cells for row in sample.rows]
     if width < 2:
-        return False, False, 0, 0
+        return False, 0, 0, 0
     even = [cells for cells in rows if len(cells) == width]
     is_usual = 2 * len(even) >= len(rows)
     has_header = is_usual and any(map(columns.is_header, even[:3]))
     clean = [cells for cells in rows if len(cells) > 1 and not _SEPARATOR.search(cells[0] + cells[1])]
     numbered = sum(all(cell.isdecimal() for cell in cells[: len(columns.roles)]) for cells in clean)
     share = 0.49 if sample.dialect.delimiter == BLANKS else 1  # names often contain spaces
-    return has_header, 2 * numbered >= len(rows), share * len(even), len(clean)
+    return has_header, numbered if 2 * numbered >= len(rows) else 0, share * len(even), len(clean)
 
 
 def _best_split(file: str, text: str, columns: Columns, preferred: str | None) -> Sample:

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from gpusub.errors import InputError
 from gpusub.formats.options import option
 from gpusub.formats.stream import Stream
@@ -20,6 +22,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _UNICODE = {encoding for _, encoding in _BYTE_ORDER_MARKS}
+_COMMON_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")  # accents, dashes and quotation marks
 _ROW = re.compile(r"^[ \t]*[^\s#%]", re.MULTILINE)
 
 
@@ -28,6 +31,20 @@ class Block(NamedTuple):
 
     data: bytes
     first_line: int  # from 1
+
+
+def count_lines(data: bytes) -> int:
+    """As `data.count(b"\\n")`, several times faster."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
+def _with_line_feeds(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    octets = np.frombuffer(data.removesuffix(b"\r"), np.uint8)
+    if len(octets) == len(data) and not ((octets[:-1] == ord("\r")) & (octets[1:] != ord("\n"))).any():
+        return data.replace(b"\r", b"")  # the usual case, and a much faster search
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def line_error(file: str, line: int, cause: str) -> InputError:
@@ -54,6 +71,7 @@ class Text:
         self._encoding = _marked_encoding(stream.peek(256)) or encoding
         self._decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
         self._line = 1
+        self._is_guess = False
 
     def head(self, most_rows: int = 5000) -> list[str]:
         """The first lines, for telling the format and layout. They are not consumed."""
@@ -79,7 +97,7 @@ class Text:
         unfinished = bytearray()
         for piece in self._pieces(size):
             first_line = self._line
-            self._line += piece.count(b"\n")
+            self._line += count_lines(piece)
             if (zero := piece.find(0)) >= 0:
                 raise line_error(
                     self.name, first_line + piece.count(b"\n", 0, zero), "a zero byte; the file is damaged"
@@ -105,13 +123,16 @@ class Text:
                 if after_return:
                     piece = piece.removeprefix(b"\n")
                 after_return = ends_with_return
-                yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
+                yield _with_line_feeds(piece)
         yield self._as_utf8(b"", final=True)
 
     def _as_utf8(self, data: bytes, final: bool) -> bytes:
         held = self._decoder.getstate()[0]
         if self._encoding in (None, "utf-8", "cp1252") and not held and data.isascii():
             return data
+        if self._is_guess and (mixed := _COMMON_UTF8.search(data)):
+            cause = f"this is UTF-8, but earlier lines are not; name the encoding with {option('encoding')}"
+            raise line_error(self.name, self._line + data.count(b"\n", 0, mixed.start()), cause)
         try:
             text = self._decoder.decode(data, final)
             if self._encoding is None and not text.isascii():
@@ -128,7 +149,7 @@ class Text:
         logging.getLogger("gpusub").warning(
             "%s, line %d: not UTF-8, so read as Windows-1252; %s names another", self.name, line, option("encoding")
         )
-        self._encoding = "cp1252"
+        self._encoding, self._is_guess = "cp1252", True
         self._decoder = codecs.getincrementaldecoder("cp1252")()
         return self._as_utf8(held + data, final)
 

@@ -60,7 +60,7 @@ class _File:
 
     def __init__(self, text: Text) -> None:
         self.name = text.name
-        self.fields: Fields = split_at_blanks(text.read()).without_comments(b"#%/")
+        self.fields: Fields = split_at_blanks(text.read()).without_comments(b"#%/`")
         self.headers, self.vertices, self.edges = self._rows_by_kind()
         self._check_widths(self.vertices, 2, "v ID LABEL [DEGREE]")
         self._check_widths(self.edges, 3, "e SOURCE TARGET [LABEL]")

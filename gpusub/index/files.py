@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusub.errors import InputError
 from gpusub.formats.detection import Input, open_input
-from gpusub.formats.edge_table import _doubt_about_text
+from gpusub.formats.edge_table import doubt_about_text
 from gpusub.formats.label_table import with_label_table
 from gpusub.formats.options import ReadOptions, option
 from gpusub.formats.reading import read_input
@@ -119,7 +119,7 @@ class _Job:
             raise InputError(f"{self._source}: the table has no edges")
 
         def describe(names: np.ndarray) -> Vertices:
-            if is_table and names.dtype == object and (doubt := _doubt_about_text(names.tolist())):
+            if is_table and names.dtype == object and (doubt := doubt_about_text(names.tolist())):
                 logging.getLogger("gpusub").warning("%s: %s", self._source, doubt)
             if table is None:
                 return Vertices(names, self._random_labels(names) or own)
