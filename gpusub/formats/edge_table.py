@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 
 import numpy as np
 
@@ -17,11 +18,13 @@ _WHOLE_FLOAT = re.compile(r"(-?\d+)\.0+")
 
 
 def doubt_about_text(names: list[str]) -> str | None:
-    """Signs that vertices became text by accident: through a stray line, or through a column saved as floats."""
+    """Signs that one vertex has two spellings, or that a stray line made all vertices text."""
     known = set(names)
     for name in names:
         if name.endswith("0") and (match := _WHOLE_FLOAT.fullmatch(name)) and match[1] in known:
             return f"{shown(name)} and {shown(match[1])} are read as different vertices"
+        if not name.isascii() and (composed := unicodedata.normalize("NFC", name)) != name and composed in known:
+            return f"{shown(name)} is spelt in two Unicode forms, which are read as different vertices"
     words = [name for name in names if not name.isdecimal()]
     if 0 < 4 * len(words) <= len(names) and (word := next((word for word in words if not is_number(word)), None)):
         return f"the vertex {shown(word)} is not a number, as most are, so all vertices are read as text"

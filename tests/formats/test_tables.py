@@ -127,6 +127,7 @@ def test_hashtags_are_names_where_the_other_column_has_them_too(read):
         ("source,target\n#tag,ann\nann,bob\n", "line 2: skipped as a comment"),
         ("left right\n1 2\n2 3\n", "header=False (--no-header)"),
         ("start,end\nend,x\nx,start\n", "header=False (--no-header)"),
+        ("from,to\nZo\u00eb,a\nZoe\u0308,a\n", "two Unicode forms"),
         ("1.0,2\n2.0,3\n", "'2.0' and '2' are read as different vertices"),
         ("1 2\n2 3\n3 4\ntotal 3\n", "'total' is not a number"),
         ("4 3\n0 1\n1 2\n2 3\n", "if it counts the vertices and edges"),
