@@ -24,7 +24,7 @@ def _draw(axes: Any, graph: str, solvers: Mapping[str, Sequence[Row]], colours: 
     axes.set(xscale="log", xlim=(steps[0], steps[-1]), ylim=(0, 102), xlabel="time per query (ms)")
     axes.set_title(f"{graph}, {len(next(iter(solvers.values()))):,} queries")
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.tick_params(which="minor", bottom=False, labelbottom=False)
+    axes.minorticks_off()
     axes.grid(color="#e4e4e4")
     axes.spines[["top", "right"]].set_visible(False)
 
