@@ -1,5 +1,6 @@
 """How a command behaves as a process: notices, errors, Ctrl-C, closed pipes and exit statuses."""
 
+import io
 import logging
 import os
 import sys
@@ -87,6 +88,8 @@ def run_guarded(command: Callable[[], int]) -> int:
     """Run a command, and turn whatever ends it, short of a bug, into one line and an exit status."""
     logger, notices, most_digits = logging.getLogger("gpusub"), Notices(), sys.get_int_max_str_digits()
     logger.addHandler(notices)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names may be beyond the terminal's encoding
     sys.set_int_max_str_digits(0)  # counts are exact, and may have more digits than Python prints by default
     try:
         return _status_of(command)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
@@ -72,6 +73,8 @@ def _listed_vertices(path: str, encoding: str | None) -> list[str]:
 
     with open_stream(path) as stream:
         lines = [line.strip() for line in Text(stream, encoding).read().decode().split("\n")]
+    if not any(lines):
+        logging.getLogger("gpusub").warning("%s lists no vertex, so nothing matches", path)
     return [line[1:-1].replace('""', '"') if line[0] == line[-1] == '"' else line for line in lines if line]
 
 
