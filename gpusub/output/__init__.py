@@ -4,12 +4,13 @@ import logging
 import os
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import closing
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from gpusub.errors import InputError
-from gpusub.output.destination import open_destination
+from gpusub.output.destination import check_writable, open_destination
 from gpusub.output.writers import WRITERS
 
 __all__ = ["write_embeddings"]
@@ -66,16 +67,20 @@ def write_embeddings(stream: Any, path: str | os.PathLike[str], format: str | No
     The file appears when the search ends, so an error leaves an earlier file as it was. After Ctrl-C, the embeddings so
     far are in NAME.partial.EXT.
     """
-    if not hasattr(stream, "result"):
+    if not {"columns", "result"} <= set(dir(stream)):
         raise InputError(f"write_embeddings takes what Matcher.stream returns, not {type(stream).__name__}")
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
     name = os.path.expanduser(os.fsdecode(path))
-    columns = [(column, stream.dtype == object) for column in stream.columns.tolist()]
+    format = output_format(name, format)
+    check_writable(name)
+    blocks = iter(stream)
+    first = list(islice(blocks, 1))  # shows whether the vertices are integers
+    columns = [(column, any(block.dtype == object for block in first)) for column in stream.columns.tolist()]
     write_blocks(
-        stream,
+        chain(first, blocks),
         name,
-        output_format(name, format),
+        format,
         columns,
         lambda: {"count": stream.result.count, "status": stream.result.status},
     )

@@ -17,7 +17,7 @@ class Blocks:
     """Stands in for Matcher.stream. An exception among the blocks is raised in its turn."""
 
     def __init__(self, columns, blocks, status="complete", dtype=np.int64):
-        self.columns, self.dtype = object_array(columns), np.dtype(dtype)
+        self.columns, self._dtype = object_array(columns), np.dtype(dtype)
         self._blocks, self._status, self.result = blocks, status, None
 
     def __iter__(self):
@@ -26,7 +26,7 @@ class Blocks:
             if isinstance(block, BaseException):
                 raise block
             count += len(block)
-            yield np.array(block, dtype=self.dtype).reshape(len(block), len(self.columns))
+            yield np.array(block, dtype=self._dtype).reshape(len(block), len(self.columns))
         self.result = SimpleNamespace(count=count, status=self._status)
 
 
