@@ -1,0 +1,256 @@
+"""The candidates that each query vertex still has under a partial embedding, with a trail to undo changes.
+
+A domain is a sorted list of blocks, so it is a bitset where candidates are dense and a list where they are sparse. It
+keeps the slots that other vertices have taken; its *live* slots are the others. A taken slot so enters the reason for
+a failure only when it matters.
+"""
+
+from gpusub.host.level_sets import add_level, copy_set, unite_set
+from gpusub.kernels.arena import Arena, allocate, reserve
+from gpusub.kernels.bits import bit, larger, lowest_bit, popcount, smaller, words_for
+from gpusub.kernels.layouts import NONE, CandidateSpace
+from gpusub.kernels.rules import lower_bound, range_mask
+from gpusub.kernels.structs import Int32s, Int64s, Span, Struct
+from gpusub.kernels.subroutines import inlined, jitable, outlined
+
+GALLOP_RATIO = 8  # a row this many times as long as a domain is searched instead of merged
+
+
+class Domain(Struct):
+    """One entry of the trail. Entry u is the whole candidate set of u."""
+
+    vertex: int
+    start: int  # its blocks
+    stop: int
+    size: int  # live slots, when it was made
+    previous: int  # the entry that it replaced
+    weight: int  # the sum of its DAF weights; 0 until needed
+
+
+class Domains(Struct):
+    arena: Arena
+    space: CandidateSpace
+    width: int  # of a set of levels
+    trail: Span[Domain]
+    top: int  # entries in use
+    current: Int64s  # [n]: the entry of each vertex
+    words: Int32s  # the entries' blocks, as a stack
+    masks: Int64s
+    reasons: Int64s  # [top, width]: the levels whose assignments removed something from the entry (GuP's bounding set)
+    slots: Int64s  # [n]: where each vertex is assigned, or NONE
+    used: Int64s  # the set of assigned slots
+    owners: Int32s  # [slots]: the level that uses a slot
+    gathered: Int64s  # a set of slots, empty between calls
+
+
+@jitable
+def start_domains(domains: Domains) -> None:
+    arena, space = domains.arena, domains.space
+    n, num_slots, blocks = space.n, len(space.vertices), 0
+    domains.width, domains.top = words_for(n + 1), n
+    for by_vertex in domains.current, domains.slots:
+        allocate(arena, by_vertex, n)
+    for slot_set in domains.used, domains.gathered:
+        allocate(arena, slot_set, words_for(num_slots))
+    allocate(arena, domains.owners, num_slots)
+    allocate(arena, domains.trail, 4 * n + 1)
+    allocate(arena, domains.reasons, len(domains.trail) * domains.width)
+    reserve(arena, domains.words, 2 * len(space.members))
+    reserve(arena, domains.masks, 2 * len(space.members))
+    for u in range(n):
+        domain = domains.trail[u]
+        domain.vertex, domain.start, domain.size = u, blocks, space.sizes[u]
+        for word in range(space.first[u] >> 6, words_for(space.last[u])):
+            domains.words[blocks], domains.masks[blocks] = word, space.members[space.base[u] + word]
+            blocks += domains.masks[blocks] != 0
+        domain.stop, domains.current[u], domains.slots[u] = blocks, u, NONE
+
+
+@inlined
+def domain_of(domains: Domains, u: int) -> Domain:
+    return domains.trail[domains.current[u]]
+
+
+@inlined
+def live_mask(domains: Domains, block: int) -> int:
+    return domains.masks[block] & ~domains.used[domains.words[block]]
+
+
+@inlined
+def live_size(domains: Domains, u: int) -> int:
+    domain, size = domain_of(domains, u), 0
+    for block in range(domain.start, domain.stop):
+        size += popcount(live_mask(domains, block))
+    return size
+
+
+@inlined
+def find_block(domains: Domains, domain: Domain, slot: int) -> int:
+    """The block of a domain that has the slot, or NONE."""
+    block = lower_bound(domains.words, domain.start, domain.stop, slot >> 6)
+    found = block < domain.stop and domains.words[block] == slot >> 6 and domains.masks[block] & bit(slot)
+    return block if found else NONE
+
+
+@inlined
+def take_slot(domains: Domains, u: int, slot: int, level: int) -> None:
+    domains.slots[u], domains.owners[slot] = slot, level
+    domains.used[slot >> 6] |= bit(slot)
+
+
+@inlined
+def release_slot(domains: Domains, u: int) -> None:
+    domains.used[domains.slots[u] >> 6] ^= bit(domains.slots[u])
+    domains.slots[u] = NONE
+
+
+@inlined
+def undo(domains: Domains, mark: int) -> None:
+    """Drop the trail's entries from the mark on."""
+    for entry in range(domains.top - 1, mark - 1, -1):
+        domains.current[domains.trail[entry].vertex] = domains.trail[entry].previous
+    domains.top = mark
+
+
+@outlined
+def _grow(domains: Domains, blocks: int) -> None:
+    reserve(domains.arena, domains.words, blocks)
+    reserve(domains.arena, domains.masks, blocks)
+    reserve(domains.arena, domains.trail, domains.top + 1)
+    reserve(domains.arena, domains.reasons, len(domains.trail) * domains.width)
+
+
+@inlined
+def begin_domain(domains: Domains, u: int) -> int:
+    """Make room for a subset of u's domain, and return where its blocks go. References to entries become stale."""
+    start, domain = domains.trail[domains.top - 1].stop, domain_of(domains, u)
+    blocks = start + domain.stop - domain.start + 1
+    if blocks > len(domains.words) or domains.top == len(domains.trail):
+        _grow(domains, blocks)
+    return start
+
+
+@inlined
+def put_block(domains: Domains, at: int, word: int, mask: int) -> int:
+    """Write a block unless it is empty, and return where the next goes."""
+    domains.words[at], domains.masks[at] = word, mask
+    return at + (mask != 0)
+
+
+@inlined
+def push_entry(domains: Domains, u: int, start: int, stop: int) -> Domain:
+    """Put the blocks just written on the trail, without making them u's domain."""
+    domain = domains.trail[domains.top]
+    domain.vertex, domain.start, domain.stop, domain.previous, domain.weight = u, start, stop, domains.current[u], 0
+    domains.top += 1
+    return domain
+
+
+@jitable
+def end_domain(domains: Domains, u: int, start: int, stop: int, level: int) -> bool:
+    """Make the blocks just written u's domain if they are fewer slots, blaming a level. Returns whether they are."""
+    old, size = domain_of(domains, u), 0
+    changed = stop - start != old.stop - old.start
+    for block in range(start, stop):
+        size += popcount(live_mask(domains, block))
+        changed |= domains.masks[block] != domains.masks[old.start + block - start]
+    if changed:
+        at = domains.top * domains.width
+        copy_set(domains.reasons, at, domains.reasons, domains.current[u] * domains.width, domains.width)
+        add_level(domains.reasons, at, level)
+        push_entry(domains, u, start, stop).size = size
+        domains.current[u] = domains.top - 1
+    return changed
+
+
+@jitable
+def keep_row(domains: Domains, u: int, row: int, level: int) -> bool:
+    """Intersect u's domain with a row of candidate edges. Returns whether it changed."""
+    space, start = domains.space, begin_domain(domains, u)
+    block, stop, at = space.row_starts[row], space.row_starts[row + 1], start
+    own, own_stop = domain_of(domains, u).start, domain_of(domains, u).stop
+    if domains.current[u] == u:
+        while block < stop:
+            word = space.block_words[block]
+            at = put_block(domains, at, word, space.block_masks[block] & space.members[space.base[u] + word])
+            block += 1
+    gallop = stop - block > GALLOP_RATIO * (own_stop - own)
+    while block < stop and own < own_stop:
+        word = domains.words[own]
+        if gallop:
+            block = lower_bound(space.block_words, block, stop - 1, word)
+        other = space.block_words[block]
+        at = put_block(domains, at, word, domains.masks[own] & space.block_masks[block] & -(word == other))
+        own += word <= other
+        block += other <= word
+    return end_domain(domains, u, start, at, level)
+
+
+@outlined
+def drop_row(domains: Domains, u: int, row: int, level: int) -> bool:
+    """Subtract a row from u's domain. Returns whether it changed."""
+    space, start = domains.space, begin_domain(domains, u)
+    block, stop, at = space.row_starts[row], space.row_starts[row + 1], start
+    for own in range(domain_of(domains, u).start, domain_of(domains, u).stop):
+        word, mask = domains.words[own], domains.masks[own]
+        while block < stop and space.block_words[block] < word:
+            block += 1
+        if block < stop and space.block_words[block] == word:
+            mask &= ~space.block_masks[block]
+        at = put_block(domains, at, word, mask)
+    return end_domain(domains, u, start, at, level)
+
+
+@jitable
+def keep_range(domains: Domains, u: int, first: int, last: int, level: int) -> bool:
+    """Keep the slots first <= slot < last of u's domain. Returns whether it changed."""
+    at = start = begin_domain(domains, u)
+    for block in range(domain_of(domains, u).start, domain_of(domains, u).stop):
+        word = domains.words[block]
+        if word > last >> 6:
+            break
+        if word >= first >> 6:
+            at = put_block(domains, at, word, domains.masks[block] & range_mask(word, first, last))
+    return end_domain(domains, u, start, at, level)
+
+
+@outlined
+def keep_reachable(domains: Domains, u: int, arc: int, level: int) -> bool:
+    """Along an arc (u, w), keep the candidates of w that have a neighbour among the live ones of u. Returns whether
+    w's domain changed."""
+    space, w = domains.space, domains.space.neighbors[arc]
+    at = start = begin_domain(domains, w)
+    low, high = len(domains.gathered), 0
+    for own in range(domain_of(domains, u).start, domain_of(domains, u).stop):
+        mask = live_mask(domains, own)
+        while mask:
+            row = space.row_bases[arc] + (domains.words[own] << 6 | lowest_bit(mask))
+            mask &= mask - 1
+            for block in range(space.row_starts[row], space.row_starts[row + 1]):
+                word = space.block_words[block]
+                domains.gathered[word] |= space.block_masks[block]
+                low, high = smaller(low, word), larger(high, word + 1)
+    for block in range(domain_of(domains, w).start, domain_of(domains, w).stop):
+        word = domains.words[block]
+        at = put_block(domains, at, word, domains.masks[block] & domains.gathered[word])
+    for word in range(low, high):
+        domains.gathered[word] = 0
+    changed = end_domain(domains, w, start, at, level)
+    if changed:
+        reasons, width = domains.reasons, domains.width
+        copy_set(reasons, domains.current[w] * width, reasons, domain_of(domains, w).previous * width, width)
+        explain(domains, u, reasons, domains.current[w] * width)
+    return changed
+
+
+@outlined
+def explain(domains: Domains, u: int, target: Int64s, at: int) -> None:
+    """Add to a set the levels that leave u no more than its live slots."""
+    unite_set(target, at, domains.reasons, domains.current[u] * domains.width, domains.width)
+    domain = domain_of(domains, u)
+    for block in range(domain.start, domain.stop):
+        word = domains.words[block]
+        taken = domains.masks[block] & domains.used[word]
+        while taken:
+            add_level(target, at, domains.owners[word << 6 | lowest_bit(taken)])
+            taken &= taken - 1

@@ -1,0 +1,142 @@
+"""What follows from an assignment: forward checking, induced and symmetry constraints, and arc consistency.
+
+A vertex without a matched neighbour may have a very large domain. Non-edges and symmetry constraints reach it only when
+it gets such a neighbour, or is chosen itself.
+"""
+
+from gpusub.host.all_different import check_mate, claim, repair
+from gpusub.host.domains import domain_of, drop_row, explain, keep_range, keep_reachable, keep_row
+from gpusub.host.level_sets import clear_set
+from gpusub.host.state import Search
+from gpusub.kernels.layouts import NONE
+from gpusub.kernels.subroutines import inlined, jitable, outlined
+
+
+@jitable
+def blame_vertex(search: Search, u: int) -> None:
+    """Add to the conflict what has narrowed u's domain."""
+    explain(search.domains, u, search.conflict, 0)
+    search.blame[u] += search.blame_unit
+
+
+@inlined
+def count_neighbors(search: Search, u: int, change: int) -> None:
+    """Note that u has become matched (1) or unmatched (-1)."""
+    space, strategy = search.space, search.strategy
+    for arc in range(space.offsets[u], space.offsets[u + 1]):
+        search.matched[space.neighbors[arc]] += change
+        search.unmatched[space.neighbors[arc]] -= change
+    if len(strategy.order_offsets):
+        for entry in range(strategy.order_offsets[u], strategy.order_offsets[u + 1]):
+            search.unmatched[strategy.ordered_with[entry]] -= change
+
+
+@inlined
+def _keep_side(search: Search, u: int, partner: int, above: bool) -> None:
+    slot = search.domains.slots[partner]
+    first, last = (slot + 1, len(search.space.vertices)) if above else (0, slot)
+    keep_range(search.domains, u, first, last, search.level_of[partner])
+
+
+@outlined
+def catch_up(search: Search, u: int, levels: int) -> None:
+    """Apply to u the non-edges and symmetry constraints of the first levels, none of which has a neighbour of u."""
+    space, strategy = search.space, search.strategy
+    if len(strategy.order_offsets):
+        for entry in range(strategy.order_offsets[u], strategy.order_offsets[u + 1]):
+            if search.level_of[strategy.ordered_with[entry]] < levels:
+                _keep_side(search, u, strategy.ordered_with[entry], strategy.order_signs[entry] > 0)
+    if space.induced:
+        for level in range(levels):
+            drop_row(search.domains, u, space.adjacency_base + search.levels[level].slot, level)
+        search.work += levels >> 2
+
+
+@outlined
+def _apply_side_constraints(search: Search, u: int, slot: int) -> None:
+    space, strategy, domains = search.space, search.strategy, search.domains
+    for arc in range(space.offsets[u], space.offsets[u + 1]):
+        w = space.neighbors[arc]
+        search.queued[w] = 1
+        if domains.slots[w] == NONE and search.matched[w] == 1:
+            catch_up(search, w, search.depth)
+    if len(strategy.order_offsets):
+        for entry in range(strategy.order_offsets[u], strategy.order_offsets[u + 1]):
+            w = strategy.ordered_with[entry]
+            if domains.slots[w] == NONE and search.matched[w]:
+                _keep_side(search, w, u, strategy.order_signs[entry] < 0)
+    if space.induced:
+        for index in range(search.depth + 1, space.n):
+            w = search.sequence[index]
+            if search.matched[w] and not search.queued[w]:
+                drop_row(domains, w, space.adjacency_base + slot, search.depth)
+                search.work += 1
+    for arc in range(space.offsets[u], space.offsets[u + 1]):
+        search.queued[space.neighbors[arc]] = 0
+
+
+@inlined
+def _survives(search: Search, u: int) -> bool:
+    if domain_of(search.domains, u).size:
+        return True
+    clear_set(search.conflict, 0, search.domains.width)
+    blame_vertex(search, u)
+    return False
+
+
+@jitable
+def check_forward(search: Search, u: int, slot: int) -> bool:
+    """Narrow the domains of u's unmatched neighbours. On failure, sets the conflict."""
+    space, domains = search.space, search.domains
+    for arc in range(space.offsets[u], space.offsets[u + 1]):
+        w = space.neighbors[arc]
+        if domains.slots[w] == NONE:
+            row = space.row_bases[arc] + slot
+            search.work += (space.row_starts[row + 1] - space.row_starts[row] + 24) >> 5
+            if keep_row(domains, w, row, search.depth) and not _survives(search, w):
+                search.tally.empty_domain += 1
+                return False
+    if space.induced or len(search.strategy.order_offsets):
+        _apply_side_constraints(search, u, slot)
+    return True
+
+
+@outlined
+def spread_changes(search: Search, mark: int, max_size: int) -> bool:
+    """Arc consistency, from the trail's entries since a mark that are small enough. On failure, sets the conflict."""
+    space, domains, entry = search.space, search.domains, mark
+    while entry < domains.top:
+        u, size = domains.trail[entry].vertex, domains.trail[entry].size
+        if domains.current[u] == entry and size <= max_size:
+            for arc in range(space.offsets[u], space.offsets[u + 1]):
+                w = space.neighbors[arc]
+                if domains.slots[w] == NONE and not search.is_leaf[w]:
+                    search.work += 1 + (size >> 3)
+                    if keep_reachable(domains, u, arc, search.depth) and not _survives(search, w):
+                        search.tally.arc_consistency += 1
+                        return False
+        entry += 1
+    return True
+
+
+@jitable
+def check_domains(search: Search, u: int, slot: int, mark: int) -> bool:
+    """Whether the vertices can still have distinct slots, after the changes since a mark. Sets the conflict if not."""
+    domains, matching = search.domains, search.matching
+    for entry in range(mark, domains.top):
+        if not _survives(search, domains.trail[entry].vertex):
+            search.tally.empty_domain += 1
+            return False
+    if not search.strategy.all_different:
+        return True
+    claim(matching, u, slot)
+    for entry in range(mark, domains.top):
+        check_mate(matching, domains.trail[entry].vertex)
+    if matching.num_homeless == 0 or repair(matching):
+        return True
+    clear_set(search.conflict, 0, domains.width)
+    for index in range(matching.num_reached):
+        blame_vertex(search, matching.reached[index])
+    search.work += matching.num_reached >> 1
+    search.tally.all_different += 1
+    return False

@@ -1,0 +1,62 @@
+"""What the searcher and the counter offer to whatever schedules them: threads here, processes on a cluster."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+NO_NOGOODS = np.empty(0, dtype=np.int64)
+
+
+class Share(NamedTuple):
+    """A share of the embeddings in one candidate space, as plain data. The default is all of them.
+
+    They map each of `vertices` to one of its `slots`, and extend none of the `nogoods`. Each counts `weight` times.
+    """
+
+    vertices: tuple[int, ...] = ()
+    slots: tuple[np.ndarray, ...] = ()
+    nogoods: np.ndarray = NO_NOGOODS  # records of state.Nogood
+    weight: int = 1
+    stage: int = 0  # how far its search had escalated
+
+
+class Worker(Protocol):
+    """One resumable search. One thread at a time may use it."""
+
+    @property
+    def busy(self) -> bool:
+        """Whether it has a share that is not finished."""
+
+    @property
+    def found(self) -> int:
+        """The embeddings since the last `take`."""
+
+    def start(self, share: Share) -> None:
+        """Begin on a share. It must not be busy."""
+
+    def step(self, budget: int, wanted: int | None) -> bool:
+        """Work for about `budget` nodes, or until `found` reaches `wanted`. Returns whether it can go on without a
+        `take`."""
+
+    def take(self) -> tuple[int, np.ndarray | None]:
+        """Hand over `found`, and the embeddings themselves if it lists them."""
+
+    def split(self) -> Share | None:
+        """Give away about half of the shallowest work that it has not begun, if it has any."""
+
+    def counters(self) -> dict[str, int]:
+        """`nodes`, `failures` and the prunings by kind, so far."""
+
+
+def slots_of(words: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """The slots of some blocks, ascending."""
+    blocks, offsets = np.nonzero(np.unpackbits(masks.view(np.uint8), bitorder="little").reshape(-1, 64))
+    return words[blocks].astype(np.int64) << 6 | offsets
+
+
+def remove_alternate_slots(words: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """Take every other slot out of some blocks, the first included. Neighbouring slots have about the same degree, so
+    the two halves are about equally hard."""
+    given = slots_of(words, masks)[::2]
+    np.bitwise_xor.at(masks, words.searchsorted(given >> 6), 1 << (given & 63))
+    return given
