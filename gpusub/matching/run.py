@@ -1,0 +1,121 @@
+"""Answering one query: which candidate spaces to make, and the rounds of searching each."""
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from gpusub.host.team import Team
+from gpusub.host.worker import Share
+from gpusub.kernels.executor import SpaceTooLarge
+from gpusub.kernels.layouts import CandidateSpace
+from gpusub.matching.algorithms import Auto, SubISO
+from gpusub.matching.goal import Goal
+from gpusub.matching.job import Job, OutOfTime
+from gpusub.matching.result import Result, Status
+from gpusub.matching.strategies import workers_for
+from gpusub.matching.translation import Impossible
+
+TRIAL_CANDIDATES = 20_000  # a query with fewer is filtered whole at once
+TRIAL_GROWTH = 16
+_WHOLE_SPACE = Share()
+
+
+def final_status(job: Job, goal: Goal) -> Status:
+    """Of a job that was not stopped from outside."""
+    if goal.wanted == 0:
+        return "limit"
+    algorithm = job.options.algorithm
+    lost = isinstance(algorithm, SubISO) and algorithm.lossy and "cut_region" in job.stats.prunings
+    return "budget" if lost else "complete"
+
+
+class Run:
+    """Iterating over `batches` does the work. With `max_rows`, embeddings are listed in batches of at most so many.
+    A `lazy` run expects that its consumer may want only the first few."""
+
+    def __init__(self, job: Job, max_rows: int = 0, lazy: bool = False) -> None:
+        self.job, self._max_rows, self._lazy = job, max_rows, lazy
+        self.goal = Goal(job.options.limit)
+        self.status: Status = "interrupted"
+
+    @property
+    def count(self) -> int:
+        return self.goal.count
+
+    def result(self, embeddings: np.ndarray | None = None) -> Result:
+        return Result(self.goal.count, self.status, self.job.stats, embeddings, self.job.query.vertices)
+
+    def batches(self) -> Iterator[np.ndarray]:
+        if self._lazy:
+            self.job.skip_time()
+        try:
+            yield from self._answer()
+            self.status = final_status(self.job, self.goal)
+        except Impossible:
+            self.status = "complete"
+        except OutOfTime:
+            self.status = "timeout"
+        except KeyboardInterrupt:
+            self.status = "interrupted"
+        self.job.finish(self.status)
+
+    def _answer(self) -> Iterator[np.ndarray]:
+        job = self.job
+        if job.options.limit == 0:
+            return
+        if job.query.num_vertices == 0:
+            self.goal.add(1)
+            yield from [np.empty((1, 0), np.int64)] if self._max_rows else []
+            return
+        job.make_plan()
+        self.goal.plan(job, self._max_rows > 0)
+        yield from self._search_pieces()
+
+    def _search_pieces(self) -> Iterator[np.ndarray]:
+        """Cut the root's candidates into ranges: growing ones while a few may do, and small enough for memory."""
+        job, plan, algorithm = self.job, self.job.plan, self.job.options.algorithm
+        whole = start, stop = plan.root_first, plan.root_last
+        trying = (job.options.limit is not None or self._lazy) and plan.estimate > TRIAL_CANDIDATES
+        trying = trying and isinstance(algorithm, Auto) and algorithm.partial_spaces
+        most, length = stop - start, 1
+        while start < stop and self.goal.wanted != 0:
+            trying = trying and length * TRIAL_GROWTH <= plan.estimates[plan.order[0]]
+            end = min(start + (min(length, most) if trying else most), stop)
+            try:
+                space = job.filter(None if (start, end) == whole else (start, end))
+            except SpaceTooLarge:
+                most = max((end - start) // 4, 1)
+                continue
+            if space is None or (yield from self._search(space, trying)):
+                start, length = end, length * TRIAL_GROWTH
+            else:
+                trying = False
+            del space
+
+    def _search(self, space: CandidateSpace, trial: bool) -> Generator[np.ndarray, None, bool]:
+        """Returns False if it is a trial that got stuck without an embedding, and was dropped."""
+        job, goal = self.job, self.goal
+        listing = job.listing(space, self._max_rows) if self._max_rows else None
+        job.check()
+        team = Team(workers_for(job, space, goal.classes, listing), 1 if trial else job.target.threads, _WHOLE_SPACE)
+        try:
+            while True:
+                for found, rows in team.run_round(goal.wanted):
+                    trial &= not found
+                    if rows is None:
+                        goal.add(found)
+                    elif goal.wanted != 0:
+                        rows = job.named(rows[: goal.wanted])
+                        goal.add(len(rows))
+                        job.charge("search")
+                        yield rows
+                        job.skip_time()
+                if goal.wanted == 0 or not team.busy:
+                    return True
+                if trial and team.counters().get("restart"):
+                    return False
+                job.check()
+        finally:
+            job.note_counters(team.counters())
+            job.stats.threads = max(job.stats.threads, len(team.workers))
+            job.charge("search")
