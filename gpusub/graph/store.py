@@ -68,7 +68,16 @@ def canonical_labels(labels: Labels | None, items: int) -> tuple[np.ndarray, tup
 
 def vertex_order(label_ids: np.ndarray, records: np.ndarray) -> np.ndarray:
     """`Store.positions`, from each vertex's label id and the number of edge records (loops aside) that end at it."""
-    return np.lexsort((-records, label_ids)).astype(np.int32)
+    most, position_bits = int(records.max(initial=0)), len(records).bit_length()
+    if (int(label_ids.max(initial=0)) + 1) * (most + 1) << position_bits >= 2**63:
+        return np.lexsort((-records, label_ids)).astype(np.int32)
+    keys = label_ids * np.int64(most + 1)  # where all three fit in one key, a plain sort is ten times faster
+    keys += most - records
+    keys <<= position_bits
+    keys |= np.arange(len(records))
+    keys.sort()
+    keys &= (1 << position_bits) - 1
+    return keys.astype(np.int32)
 
 
 def _arcs(edges: EdgeList, ids: np.ndarray, label_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray, Bundles]:

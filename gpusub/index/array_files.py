@@ -10,6 +10,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from gpusub.index.overlap import consume_behind
+
 HEADER_BYTES = 128
 _BLOCK_BYTES = 1 << 22
 _SAMPLES, _SAMPLE_BYTES = 16, 4096
@@ -60,14 +62,19 @@ def sample_crc(file: BinaryIO) -> int:
 def write_array(path: Path, dtype: np.dtype, pieces: Iterable[np.ndarray]) -> ArrayRecord:
     """Write the pieces, which have the given type, as one array."""
     digest, crc, length = hashlib.blake2b(digest_size=16), 0, 0
-    with path.open("w+b") as file:
-        file.seek(HEADER_BYTES)
+
+    def written(file: BinaryIO) -> Iterator[memoryview]:
+        nonlocal crc, length
         for piece in pieces:
             length += len(piece)
             for block in _blocks(piece):
-                digest.update(block)
                 crc = zlib.crc32(block, crc)
                 file.write(block)
+                yield block
+
+    with path.open("w+b") as file:
+        file.seek(HEADER_BYTES)
+        consume_behind(written(file), digest.update)
         file.seek(0)
         file.write(header(dtype.str, length))
         file.flush()

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusub.graph.bundles import DIRECTIONS, INCOMING, OUTGOING, UNDIRECTED
+from gpusub.index.overlap import map_ahead
 from gpusub.kernels.compiling import compiled, inlined
 
 Sort = Callable[[np.ndarray], None]  # in place
@@ -109,8 +110,9 @@ class Buckets:
         All the marks of an arc come together.
         """
         marks = (1 << self.layout.mark_bits) - 1
-        for bucket, first in enumerate(self._starts[:-1].tolist()):
-            keys = self._take_sorted(self._folder / str(bucket), sort)
+        firsts = self._starts[:-1].tolist()
+        in_order = map_ahead(lambda bucket: self._take_sorted(self._folder / str(bucket), sort), range(len(firsts)))
+        for first, keys in zip(firsts, in_order, strict=True):
             start = 0
             while start < len(keys):
                 end = int(keys.searchsorted(keys[min(start + size, len(keys)) - 1] | marks, "right"))

@@ -23,9 +23,10 @@ from gpusub.graph.edge_list import Labels
 from gpusub.graph.store import canonical_labels, encode_loops, vertex_order
 from gpusub.index.arc_codes import ArcCoder
 from gpusub.index.array_files import HEADER_BYTES, ArrayRecord, write_array
-from gpusub.index.buckets import Buckets, Sort, bucket_starts, ids_of, key_layout
+from gpusub.index.buckets import Buckets, KeyLayout, Sort, bucket_starts, ids_of, key_layout
 from gpusub.index.integer_table import IntegerTable
 from gpusub.index.manifest import Manifest, write_manifest
+from gpusub.index.overlap import consume_behind
 from gpusub.index.records import Records
 from gpusub.index.saving import stored_arrays
 from gpusub.index.spool import Spool
@@ -35,7 +36,8 @@ from gpusub.index.summaries import row_ranges, summarize
 DEFAULT_MEMORY = 8 << 30
 BYTES_PER_VERTEX = 80
 DISK_PER_RECORD, DISK_PER_VERTEX = 16, 32  # at the peak, every record is two keys in the buckets
-_LARGEST_BATCH, _LARGEST_BUCKET = 1 << 20, 1 << 25  # records and arcs; more would be no faster
+_LARGEST_BATCH = 1 << 20  # records; more would be no faster
+_USUAL_BUCKET, _MOST_BUCKETS = 1 << 23, 256  # small buckets sort faster, but many make for short writes
 
 
 class Vertices(NamedTuple):
@@ -55,7 +57,6 @@ class Build:
     def __init__(self, folder: Path, memory: int, progress: bool, sort: Sort) -> None:
         self.batch = min(max(memory // 1024, 1), _LARGEST_BATCH)
         self.records = Records(folder.parent, self.batch)
-        self._capacity = min(max(memory // 32, 1), _LARGEST_BUCKET)
         self._folder, self._memory, self._progress, self._sort = folder, memory, progress, sort
         self._arrays: dict[str, ArrayRecord] = {}
 
@@ -77,8 +78,7 @@ class Build:
         edge_label_ids = self._number_edge_labels(edge_label_values)
         keys, ids, counts, label_starts = self._number_vertices(describe)
         layout = key_layout(len(counts), int(edge_label_ids.max(initial=0)) + 1, directed)
-        starts = bucket_starts(counts, self._capacity, layout)
-        buckets = Buckets(self._folder.parent / "buckets", starts, self._capacity, layout)
+        buckets = self._empty_buckets(counts, layout)
         del counts
         addresses = IntegerTable(len(keys))
         addresses.add(keys, buckets.addresses()[ids])
@@ -88,6 +88,11 @@ class Build:
         offsets, num_marks = self._write_rows(buckets)
         self._write(offsets=offsets, **summarize(offsets, label_starts, self._read_rows(offsets))._asdict())
         write_manifest(self._folder, Manifest(directed, num_marks // 2 + num_loops, self._arrays))
+
+    def _empty_buckets(self, counts: np.ndarray, layout: KeyLayout) -> Buckets:
+        """Up to three are in memory at once, at 8 bytes an arc, and should leave half the budget."""
+        capacity = min(max(2 * self.records.count // _MOST_BUCKETS, _USUAL_BUCKET), self._memory // 48 + 1)
+        return Buckets(self._folder.parent / "buckets", bucket_starts(counts, capacity, layout), capacity, layout)
 
     def _write(self, **fields: Any) -> None:
         for name, array in stored_arrays(fields).items():
@@ -123,15 +128,19 @@ class Build:
     def _deal(self, addresses: IntegerTable, edge_label_ids: np.ndarray, buckets: Buckets) -> int:
         """Deal the arcs to the buckets. Write the loops, and return how many there are."""
         loops = IntegerTable()  # a set of vertex id << 32 | edge label id
-        with self.bar("dealing", self.records.count, "edges") as bar:
+
+        def proper_records(bar: tqdm) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             for keys, numbers in self.records.drain():
                 ends, labels = addresses.get(keys), edge_label_ids[numbers]
                 if (is_loop := ends[0::2] == ends[1::2]).any():
                     found = ids_of(ends[0::2][is_loop]) << 32 | labels[is_loop]
                     loops.add(found, np.zeros_like(found))
                     ends, labels = ends[~is_loop.repeat(2)], labels[~is_loop]
-                buckets.add(ends, labels)
+                yield ends, labels
                 bar.update(len(numbers))
+
+        with self.bar("dealing", self.records.count, "edges") as bar:
+            consume_behind(proper_records(bar), lambda records: buckets.add(*records))
         loop_codes, loop_bundles = encode_loops(*np.divmod(loops.keys(), 1 << 32), buckets.num_vertices)
         self._write(loop_codes=loop_codes, loop_bundles=loop_bundles)
         return len(loops)

@@ -18,15 +18,17 @@ from gpusub.errors import DeviceError, InputError, import_extra
 from gpusub.formats.block_parser import parse_block
 from gpusub.formats.column_names import EdgeColumns, Heading
 from gpusub.formats.detection import Input
+from gpusub.formats.dialect import BLANKS
 from gpusub.formats.edge_chunks import EdgeChunk, edge_chunks
 from gpusub.formats.layout import Layout
 from gpusub.formats.text import Block
 from gpusub.index import cudf_tables
 from gpusub.index.cupy_sort import SMALLEST_PIECE, sort_on_device
+from gpusub.index.plain_rows import plain_columns
 
 LEAST_GPU_KEYS = 1 << 22
 LEAST_GPU_BYTES = 1 << 28  # of input
-_GPU_BLOCK_FACTOR = 8  # cuDF has a high cost for each call
+_GPU_BLOCK_FACTOR = 4  # cuDF has a high cost for each call
 _INTEGER_TYPES = {"int8", "int16", "int32", "int64", "uint8", "uint16", "uint32"}
 Answer = TypeVar("Answer")
 
@@ -104,7 +106,7 @@ class Devices:
 
         self.input_bytes += len(block.data)
         columns = self._parsing.attempt(on_gpu) if self._parses_on_gpu() else None
-        return columns or parse_block(block, layout)
+        return columns or _plain_block(block, layout) or parse_block(block, layout)
 
     def parquet_chunks(self, file: Input, block_size: int) -> Iterator[EdgeChunk]:
         """cuDF reads row groups for as long as it can, and the CPU the rest."""
@@ -135,6 +137,14 @@ class Devices:
         return columns
 
 
+def _plain_block(block: Block, layout: Layout) -> list[np.ndarray] | None:
+    delimiter = layout.dialect.delimiter
+    table = plain_columns(block.data, " \t" if delimiter == BLANKS else delimiter)
+    if table is None or not max(layout.columns) < len(table) == layout.width:
+        return None
+    return [table[column] for column in layout.columns]
+
+
 def _plain_row_groups(file: Input, block_size: int) -> tuple[str, list[str], int] | None:
     """The path, the columns to read and the number of row groups, if the file is one for cuDF.
 
@@ -151,5 +161,5 @@ def _plain_row_groups(file: Input, block_size: int) -> tuple[str, list[str], int
     chosen = EdgeColumns(file.options).choose(Heading(file.stream.name, schema.names, len(schema.names)))
     names = [schema.names[position] for position in chosen]
     is_plain = all(str(schema.types[position]) in _INTEGER_TYPES for position in chosen)
-    fits = all(table.metadata.row_group(group).num_rows <= 4 * block_size for group in range(groups))
+    fits = all(table.metadata.row_group(group).num_rows <= 2 * block_size for group in range(groups))
     return (path, names, groups) if is_plain and fits and len(set(schema.names)) == len(schema.names) else None

@@ -20,6 +20,7 @@ from gpusub.index.building import DEFAULT_MEMORY, Build, Vertices, building
 from gpusub.index.devices import Devices
 from gpusub.index.intake import Intake
 from gpusub.index.large_text import TveReader, read_sparse_matrix, sparse_matrix_kind
+from gpusub.index.overlap import consume_behind
 from gpusub.index.saving import save_index
 from gpusub.index.shards import TableReader, estimate_edges, list_shards
 
@@ -84,8 +85,7 @@ class _Job:
             with intake.bar:
                 for shard in shards:
                     with open_input(shard, self._reading) as file:
-                        for chunk in reader.chunks(file):
-                            intake.add(chunk)
+                        consume_behind(reader.chunks(file), intake.add)
             self._finish(build, intake, bool(self._reading.directed), is_table=True)
 
     def _index_large(self, file: Input, expected_edges: int) -> None:
@@ -93,8 +93,7 @@ class _Job:
             intake, directed, labels = self._start(build, expected_edges), bool(self._reading.directed), None
             with intake.bar:
                 if file.is_table:
-                    for chunk in TableReader(self._devices, intake.block_size).chunks(file):
-                        intake.add(chunk)
+                    consume_behind(TableReader(self._devices, intake.block_size).chunks(file), intake.add)
                 elif file.format == "mtx" and (kind := sparse_matrix_kind(file)):
                     directed = read_sparse_matrix(file, kind, intake)
                 else:

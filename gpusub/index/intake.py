@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from gpusub.formats.columns import as_text, joined, labels_of, number_names
+from gpusub.formats.columns import as_text, labels_of, number_names
 from gpusub.formats.edge_chunks import EdgeChunk
 from gpusub.graph.edge_list import object_array
 from gpusub.index.building import Build
@@ -15,7 +15,7 @@ class Intake:
 
     def __init__(self, build: Build, drop_loops: bool, expected_edges: int) -> None:
         build.check_disk(expected_edges)
-        self.block_size = 4 * build.batch  # bytes of text to read at once
+        self.block_size = 8 * build.batch  # bytes of text to read at once
         self.records = build.records
         self.rows = 0
         self.bar = build.bar("reading", None, "edges")
@@ -23,7 +23,8 @@ class Intake:
         self._label_numbers: dict[str | None, int] = {None: 0}
 
     def add(self, chunk: EdgeChunk) -> None:
-        ends = joined([chunk.sources, chunk.targets]).reshape(2, -1).T.ravel()
+        ends = np.empty(2 * len(chunk.sources), dtype=np.result_type(chunk.sources, chunk.targets))
+        ends[0::2], ends[1::2] = (as_text(column) if ends.dtype == object else column for column in chunk[:2])
         self.records.add(ends, None if chunk.edge_labels is None else self._number(chunk.edge_labels), self._drop_loops)
         self._build.check_disk(self.records.count)
         self.rows += len(chunk.sources)

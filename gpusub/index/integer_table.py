@@ -4,8 +4,11 @@ A slot holds a key and its value plus one, so that a zero marks it as free. Keys
 slot of their own number: dense ids then never collide, and cost one memory access as in a plain array.
 """
 
+from typing import Any
+
 import numpy as np
 
+from gpusub.index.prefetch import AHEAD, prefetch_row
 from gpusub.kernels.compiling import compiled, inlined
 
 MISSING = -1
@@ -15,16 +18,23 @@ _MOVED_AT_ONCE = 1 << 18
 
 
 @inlined
-def _scramble(key: int) -> int:
-    key = (key ^ (key >> 31)) * 0x2545F4914F6CDD1D
-    return ((key ^ (key >> 29)) * 0x5851F42D4C957F2D) >> 31
+def _scramble(key: int) -> Any:
+    """Multiplies unsigned, since the compiler may assume that signed products do not overflow."""
+    bits = np.uint64(key ^ (key >> 31)) * np.uint64(0x2545F4914F6CDD1D)
+    return np.int64((bits ^ (bits >> np.uint64(29))) * np.uint64(0x5851F42D4C957F2D)) >> 31
 
 
 @inlined
-def _slot_of(slots: np.ndarray, key: int) -> int:
-    """The key's slot, or the free one in which it belongs, by double hashing."""
-    mask = len(slots) - 1
-    slot = (key ^ _scramble(key & ~mask)) & mask
+def _first_slot(key: int, mask: int) -> int:
+    return (key ^ _scramble(key & ~mask)) & mask
+
+
+@inlined
+def _slot_of(slots: np.ndarray, keys: np.ndarray, i: int) -> int:
+    """The slot of the i-th key, or the free one in which it belongs, by double hashing."""
+    key, mask = keys[i], len(slots) - 1
+    prefetch_row(slots, _first_slot(keys[min(i + AHEAD, len(keys) - 1)], mask))
+    slot = _first_slot(key, mask)
     while (slots[slot, _KEY] != key) & (slots[slot, _VALUE] != 0):
         slot = (slot + (_scramble(key) | 1)) & mask
     return slot
@@ -34,7 +44,7 @@ def _slot_of(slots: np.ndarray, key: int) -> int:
 def _add(slots: np.ndarray, keys: np.ndarray, amounts: np.ndarray) -> int:
     added = 0
     for i in range(len(keys)):
-        slot = _slot_of(slots, keys[i])
+        slot = _slot_of(slots, keys, i)
         is_new = slots[slot, _VALUE] == 0
         slots[slot, _KEY] = keys[i]
         slots[slot, _VALUE] += amounts[i] + is_new
@@ -45,7 +55,7 @@ def _add(slots: np.ndarray, keys: np.ndarray, amounts: np.ndarray) -> int:
 @compiled
 def _get(slots: np.ndarray, keys: np.ndarray, values: np.ndarray) -> None:
     for i in range(len(keys)):
-        values[i] = slots[_slot_of(slots, keys[i]), _VALUE] - 1
+        values[i] = slots[_slot_of(slots, keys, i), _VALUE] - 1
 
 
 def _int64(array: np.ndarray) -> np.ndarray:

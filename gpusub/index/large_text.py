@@ -1,5 +1,6 @@
 """t/v/e and Matrix Market files that are too large for their readers in formats/, which hold the whole text."""
 
+import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,14 +12,16 @@ from gpusub.formats.columns import first_repeat, joined, labels_of, number_names
 from gpusub.formats.detection import Input
 from gpusub.formats.edge_chunks import EdgeChunk
 from gpusub.formats.fields import Fields, split_at_blanks
-from gpusub.formats.options import shown
-from gpusub.formats.text import line_error
+from gpusub.formats.options import option, shown
+from gpusub.formats.text import Block, line_error
 from gpusub.graph.edge_list import Labels
 from gpusub.graph.store import MAX_VERTICES
 from gpusub.index.intake import Intake
+from gpusub.index.overlap import consume_behind
+from gpusub.index.plain_rows import plain_columns
 
 _LOWER_CASE = 0x20
-_PIECE = 1 << 19  # bytes parsed at once, so that the temporary arrays stay in the processor's cache
+_BLOCK_SIZE = 1 << 21  # bytes; splitting a block takes twenty times that
 
 
 class _Lines(NamedTuple):
@@ -27,6 +30,10 @@ class _Lines(NamedTuple):
     file: str
     first_line: int  # of the block
     fields: Fields
+
+    @property
+    def rows(self) -> int:
+        return len(self.fields.firsts)
 
     def where(self, chosen: np.ndarray | slice) -> "_Lines":
         fields = self.fields
@@ -51,10 +58,12 @@ class _Lines(NamedTuple):
         return column
 
 
-def _lines(file: Input, block_size: int, comment_marks: bytes) -> Iterator[_Lines]:
-    for data, line in file.text.blocks(min(block_size, _PIECE)):
-        if len((fields := split_at_blanks(data).without_comments(comment_marks)).firsts):
-            yield _Lines(file.stream.name, line, fields)
+def _blocks(file: Input, intake: Intake) -> Iterator[Block]:
+    return file.text.blocks(min(intake.block_size, _BLOCK_SIZE))
+
+
+def _split(file: str, block: Block, comment_marks: bytes) -> _Lines:
+    return _Lines(file, block.first_line, split_at_blanks(block.data).without_comments(comment_marks))
 
 
 def _check_count(file: str, noun: str, stated: int, found: int) -> None:
@@ -76,18 +85,37 @@ class TveReader:
         """Hand in the vertices and edges, and return the vertices' labels."""
         name = self._file.stream.name
         self._file.options.refuse(("source", "target", "edge_label", "header"), name, "t/v/e has fixed columns")
-        for lines in _lines(self._file, self._intake.block_size, b"#%/"):
-            headers, vertices, edges = _by_letter(lines)
-            for row in range(len(headers.fields.firsts)):
-                self._add_header(headers, row, headers.fields.firsts[row] == lines.fields.firsts[0])
-            if len(vertices.fields.firsts):
-                self._add_vertices(_without_remarks(vertices, 2, "'v ID LABEL [DEGREE]'"))
-            if len(edges.fields.firsts):
-                self._add_edges(_without_remarks(edges, 3, "'e SOURCE TARGET [LABEL]'"))
+        scanned = ((block, plain_columns(block.data, " ", b"e ")) for block in _blocks(self._file, self._intake))
+        consume_behind(scanned, lambda item: self._add(*item))
         self._check_size(name, self._header or [], self._intake.records.num_vertices, self._intake.rows)
         ids, values = labels_of(joined(self._labels))
         names = joined(self._names)
         return Labels(ids if names.dtype == object else ids[names.argsort()], values)
+
+    def _add(self, block: Block, plain_edges: np.ndarray | None) -> None:
+        if plain_edges is not None and len(plain_edges) in (2, 3):
+            self._add_edges(EdgeChunk(*plain_edges), block)
+            return
+        headers, vertices, edges = self._by_letter(block)
+        for row, field in enumerate(headers.fields.firsts.tolist()):
+            self._add_header(headers, row, starts_block=not (vertices.fields.firsts < field).any())
+        if vertices.rows:
+            self._add_vertices(_without_remarks(vertices, 2, "'v ID LABEL [DEGREE]'"))
+        if edges.rows:
+            is_labelled = _without_remarks(edges, 3, "'e SOURCE TARGET [LABEL]'").fields.widths.max() > 3
+            self._add_edges(EdgeChunk(*map(edges.column, (1, 2, 3) if is_labelled else (1, 2))), block)
+
+    def _by_letter(self, block: Block) -> list[_Lines]:
+        """The t, the v and the e lines."""
+        lines = _split(self._file.stream.name, block, b"#%/`")
+        fields = lines.fields
+        letters = fields.initials(fields.firsts) | _LOWER_CASE
+        alone = fields.ends[fields.firsts] - fields.starts[fields.firsts] == 1
+        kinds = [(letters == letter) & alone for letter in b"tve"]
+        for row in np.flatnonzero(~alone & (letters == ord("t"))).tolist():
+            kinds[0][row] = fields.text(fields.firsts[row]).startswith("#", 1)
+        lines.expect(kinds[0] | kinds[1] | kinds[2], "a line that starts with t, v or e")
+        return [lines.where(kind) for kind in kinds]
 
     def _add_header(self, lines: _Lines, row: int, starts_block: bool) -> None:
         line = lines.fields.line_text(lines.fields.firsts[row])
@@ -110,16 +138,16 @@ class TveReader:
             row = first_repeat(number_names(joined(self._names))[1]) - before
             raise lines.error(row, f"vertex {shown(names[row])} is declared twice")
 
-    def _add_edges(self, lines: _Lines) -> None:
+    def _add_edges(self, chunk: EdgeChunk, block: Block) -> None:
         declared = self._intake.records.num_vertices
-        chunk = EdgeChunk(lines.column(1), lines.column(2), lines.column(3) if lines.fields.widths.max() > 3 else None)
         self._intake.add(chunk)
         if self._intake.records.num_vertices > declared:
             _, positions = number_names(joined([*self._names, chunk.sources, chunk.targets]))
             known = np.isin(positions[declared:], positions[:declared])
             row, end = divmod(int(known.reshape(2, -1).T.argmin()), 2)
             vertex = (chunk.sources, chunk.targets)[end][row]
-            raise lines.error(row, f"the edge has the vertex {shown(vertex)}, which no v line before it declares")
+            cause = f"the edge has the vertex {shown(vertex)}, which no v line before it declares"
+            raise self._by_letter(block)[2].error(row, cause)
 
     @staticmethod
     def _check_size(file: str, numbers: list[int], vertices: int, edges: int) -> None:
@@ -128,18 +156,6 @@ class TveReader:
         for noun, stated, found in zip(("vertices", "edges"), numbers[is_numbered:], (vertices, edges), strict=False):
             if noun == "vertices" or found != 2 * stated:  # some files list each edge in both directions
                 _check_count(file, noun, stated, found)
-
-
-def _by_letter(lines: _Lines) -> list[_Lines]:
-    """The t, the v and the e lines."""
-    fields = lines.fields
-    letters = fields.initials(fields.firsts) | _LOWER_CASE
-    alone = fields.ends[fields.firsts] - fields.starts[fields.firsts] == 1
-    kinds = [(letters == letter) & alone for letter in b"tve"]
-    for row in np.flatnonzero(~alone & (letters == ord("t"))).tolist():
-        kinds[0][row] = fields.text(fields.firsts[row]).startswith("#", 1)
-    lines.expect(kinds[0] | kinds[1] | kinds[2], "a line that starts with t, v or e")
-    return [lines.where(kind) for kind in kinds]
 
 
 def _without_remarks(lines: _Lines, least: int, form: str) -> _Lines:
@@ -184,7 +200,30 @@ def _matrix_entries(lines: _Lines, size: int, kind: MatrixKind, labelled: bool) 
     (rows, good_rows), (columns, good_columns) = fields.integers(fields.firsts), fields.integers(fields.firsts + 1)
     inside = (np.minimum(rows, columns) >= 1) & (np.maximum(rows, columns) <= size)
     lines.expect(good_rows & good_columns & inside, f"a row and a column from 1 to {size}")
-    return EdgeChunk(rows, columns, lines.column(2) if labelled else None)
+    if labelled:
+        return EdgeChunk(rows, columns, lines.column(2))
+    nonzero = _nonzero(lines, kind.value_width)
+    return EdgeChunk(rows[nonzero], columns[nonzero])
+
+
+def _nonzero(lines: _Lines, value_width: int) -> np.ndarray:
+    """Whether each entry has a value other than zero. Each distinct spelling that may be zero is parsed once."""
+    nonzero = np.full(lines.rows, value_width == 0)
+    for position in range(2, 2 + value_width):
+        nonzero |= np.isin(lines.fields.initials(lines.fields.firsts + position), list(b"123456789"))
+        if (doubtful := lines.where(~nonzero)).rows:
+            tokens, numbers = number_names(doubtful.column(position))
+            values = [_number(token) for token in tokens.tolist()]
+            doubtful.expect(np.array([value is not None for value in values])[numbers], "a number as the value")
+            nonzero[~nonzero] = (np.array(values) != 0)[numbers]
+    return nonzero
+
+
+def _number(token: str | int) -> float | None:
+    try:
+        return float(token)
+    except ValueError:
+        return None
 
 
 def read_sparse_matrix(file: Input, kind: MatrixKind, intake: Intake) -> bool:
@@ -195,17 +234,27 @@ def read_sparse_matrix(file: Input, kind: MatrixKind, intake: Intake) -> bool:
     if label is not None and (kind.value_width != 1 or Heading(name, ("row", "column", "value"), 3).find(label) != 2):
         raise InputError(f"{name}: the edge label can only be the 'value' of an integer or real matrix")
     directed = kind.is_general if options.directed is None else options.directed
-    size, stated, found = -1, 0, 0
-    for lines in _lines(file, intake.block_size, b"%#"):
-        if size < 0:
-            (size, stated), lines = _matrix_size(lines.where(slice(1))), lines.where(slice(1, None))
-        if len(lines.fields.firsts):
-            intake.add(chunk := _matrix_entries(lines, size, kind, label is not None))
-            found += len(chunk.sources)
-            if directed and not kind.is_general:
-                intake.add(EdgeChunk(chunk.targets, chunk.sources, chunk.edge_labels))
+    size, stated, found, edges = -1, 0, 0, 0
+    for block in _blocks(file, intake):
+        plain = plain_columns(block.data, " \t") if size >= 0 and kind.value_width < 2 else None
+        if plain is not None and len(plain) == 2 + kind.value_width and plain.min() >= 1 and plain[:2].max() <= size:
+            chunk, rows = EdgeChunk(*plain[: 2 if label is None else 3]), plain.shape[1]
+        else:
+            lines = _split(name, block, b"%#")
+            if size < 0 and lines.rows:
+                (size, stated), lines = _matrix_size(lines.where(slice(1))), lines.where(slice(1, None))
+            if not lines.rows:
+                continue
+            chunk, rows = _matrix_entries(lines, size, kind, label is not None), lines.rows
+        found, edges = found + rows, edges + len(chunk.sources)
+        intake.add(chunk)
+        if directed and not kind.is_general:
+            intake.add(EdgeChunk(chunk.targets, chunk.sources, chunk.edge_labels))
     if size < 0:
         raise InputError(f"{name}: the file ends before the size of the matrix; is it truncated?")
     _check_count(name, "entries", stated, found)
+    if edges < found:
+        message = "%s: entries that are 0 are not edges, unless values are the labels: %s"
+        logging.getLogger("gpusub").warning(message, name, option("edge_label", "value"))
     intake.records.declare(np.arange(1, size + 1))
     return directed

@@ -46,7 +46,7 @@ class Records:
             self._pending.append((keys, numbers))
             self._pending_count += len(numbers)
             self.count += len(numbers)
-            if 2 * self._pending_count >= self._batch:
+            if 4 * self._pending_count >= self._batch:
                 self._flush()
 
     def declare(self, names: np.ndarray) -> np.ndarray:
@@ -68,7 +68,7 @@ class Records:
     def _count(self, keys: np.ndarray) -> np.ndarray:
         """Count the records at their ends, and tell which are not loops."""
         proper = keys[0::2] != keys[1::2]
-        self._counts.add(keys, proper.repeat(2))
+        self._counts.add(keys, np.ones_like(keys) if proper.all() else proper.repeat(2))
         if len(self._counts) > MAX_VERTICES:
             raise TooLargeError(f"a graph can have {MAX_VERTICES:,} vertices, and this one has more")
         return proper
@@ -86,7 +86,7 @@ class Records:
     def _flush(self) -> None:
         if self._pending:
             for spool, parts in zip((self._ends, self._labels), zip(*self._pending, strict=True), strict=True):
-                spool.append(np.concatenate(parts))
+                spool.append(parts[0] if len(parts) == 1 else np.concatenate(parts))
         self._pending, self._pending_count = [], 0
 
     def take_vertices(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusub.index.overlap import consume_behind
+from gpusub.index.prefetch import AHEAD, prefetch_row
 from gpusub.kernels.compiling import compiled
 from gpusub.kernels.signatures import signature_width
 
@@ -17,12 +19,13 @@ class Summaries(NamedTuple):
 
 
 @compiled
-def _summarize(rows: np.ndarray, facts: np.ndarray, width: int, first: int, last: int, out: Summaries) -> None:
+def _summarize(first: int, last: int, rows: np.ndarray, facts: np.ndarray, width: int, out: Summaries) -> None:
     """`rows` holds those of the vertices from first to last - 1, and `facts` a degree and a label for every vertex."""
     arc = 0
     for v in range(first, last):
         signature, largest, previous, run = 0, 0, -1, 0
         for _ in range(facts[v, _DEGREE]):
+            prefetch_row(facts, rows[min(arc + AHEAD, len(rows) - 1)])
             label = facts[rows[arc], _LABEL]
             run = min((run + 1) * (label == previous), width - 1)
             signature |= (1 << run) << (label * width & 63)
@@ -52,6 +55,6 @@ def summarize(
     facts[:, _DEGREE] = np.diff(offsets)
     facts[:, _LABEL] = np.repeat(np.arange(num_labels, dtype=np.int32), np.diff(label_starts))
     summaries = Summaries(np.empty(n, dtype=np.int64), np.empty(n, dtype=np.int32))
-    for first, last, rows in pieces:
-        _summarize(rows, facts, signature_width(num_labels), first, last, summaries)
+    width = signature_width(num_labels)
+    consume_behind(pieces, lambda piece: _summarize(*piece, facts, width, summaries), threads=2)
     return summaries

@@ -18,7 +18,7 @@ from gpusub.formats import ReadOptions
 from gpusub.index import building, files, fingerprint, open_index, save_index
 from gpusub.index.files import IndexOptions, index_files
 
-TINY = 4096  # bytes: batches of 4 records, buckets of 128 arcs, and only texts of 64 bytes are read whole
+TINY = 4096  # bytes: batches of 4 records, buckets of 86 arcs, and only texts of 64 bytes are read whole
 
 
 def contents(folder):
@@ -103,8 +103,9 @@ def test_large_tve_is_streamed(tmp_path, same_as_in_memory, seed, header):
 @pytest.mark.parametrize("symmetry", ["general", "symmetric"])
 @pytest.mark.parametrize("options", [{}, {"directed": True, "edge_label": "value"}, {"directed": False}])
 def test_a_large_matrix_is_streamed(tmp_path, same_as_in_memory, symmetry, options):
-    entries = np.random.default_rng(1).integers(1, 20, (60, 3)).tolist()
-    banner = ("%%MatrixMarket matrix coordinate integer", symmetry)
+    values = [3, -2, 0, "0.0", "0.5", "-0e3"] * 4 + [1, 2, 3] * 6 + [0, 4] * 9
+    entries = [(*np.random.default_rng(i).integers(1, 20, 2), value) for i, value in enumerate(values)]
+    banner = ("%%MatrixMarket matrix coordinate real", symmetry)
     same_as_in_memory(write(tmp_path / "m.mtx", [banner, ("% a comment",), (25, 25, 60), *entries]), **options)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from gpusub import Graph
 from gpusub.generate.queries import random_walk_queries
+from gpusub.graph.store import vertex_order
 from gpusub.index import open_index, save_index
 from gpusub.index.array_files import HEADER_BYTES, header, sample_crc, write_array
 from gpusub.index.buckets import Buckets, bucket_starts, key_layout
@@ -73,3 +74,10 @@ def test_the_integer_table_sums_like_a_dict_beyond_32_bits():
         expected[key] = expected.get(key, 0) + amount
     assert table.get(pool).tolist() == [expected.get(key, MISSING) for key in pool.tolist()]
     assert sorted(table.keys().tolist()) == sorted(expected)
+
+
+@pytest.mark.parametrize("scale", [1, 2**33, 2**58])
+def test_vertices_are_ordered_alike_however_many_records_they_have(scale):
+    labels, records = np.random.default_rng(0).integers(0, 5, (2, 100))
+    expected = sorted(range(100), key=lambda v: (labels[v], -records[v]))
+    assert vertex_order(labels.astype(np.int32), records * scale).tolist() == expected
