@@ -11,13 +11,13 @@ The exit status is 1 if gpusub gave a wrong count.
 import argparse
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import geometric_mean
 
 from bench.engine import CountSolver
 from bench.programs import DAF, ProgramSolver, executable
-from bench.report import FIGURES, conclude, figures, grouped, mean_seconds, solved_text
+from bench.report import FIGURES, conclude, figures, grouped, solved_text
 from bench.rows import OURS, Row
 from bench.running import run
 from bench.small_patterns import count_patterns
@@ -80,16 +80,20 @@ def _report_published(rows: Sequence[Row], queries: Sequence[Query]) -> None:
     print(f"## Known counts\n\n{markdown_table(['Queries', 'Finished', *FIGURES], lines)}")
 
 
+def _gain(theirs: Mapping[tuple[str, str, int], float], ours: Mapping[tuple[str, str, int], Row]) -> str:
+    """Unfinished queries are left out: our time-out is shorter than DAF's times, and would pass for a gain."""
+    gains = [seconds / ours[name].seconds for name, seconds in theirs.items() if ours[name].solved]
+    if not gains:
+        return "gpusub finished none"
+    return f"{figure(geometric_mean(gains))}x in the geometric mean, on the {len(gains)} that gpusub finished"
+
+
 def _report_slow(slow: Sequence[Query], ours: Sequence[Row], arguments: argparse.Namespace) -> list[Row]:
     """Returns DAF's rows. The sample is spread over the published times, whatever gpusub made of the queries."""
     published = {query.name: query.published_daf_seconds or 0.0 for query in slow}
     row_of = {row.query: row for row in ours if row.query in published}
-    own, their_mean = list(row_of.values()), geometric_mean(published.values())
-    print(
-        f"## Queries that took DAF over a second\n\nFinished: {solved_text(own)}. Geometric mean: "
-        f"{figure(mean_seconds(own))} s, against {figure(their_mean)} s published on another machine "
-        f"({figure(their_mean / mean_seconds(own))}x).\n"
-    )
+    print(f"## Queries that took DAF over a second\n\nFinished: {solved_text(list(row_of.values()))}.")
+    print(f"Against the times published on another machine: {_gain(published, row_of)}.\n")
     if not arguments.daf:
         return []
     sample = spread(sorted(slow, key=lambda query: published[query.name]), arguments.daf_sample)
@@ -103,8 +107,8 @@ def _report_slow(slow: Sequence[Query], ours: Sequence[Row], arguments: argparse
         [*row.query, figure(published[row.query]), _time_text(row), _time_text(row_of[row.query])] for row in theirs
     ]
     print(markdown_table(["Graph", "Set", "Index", "DAF, published (s)", "DAF here (s)", "gpusub (s)"], lines))
-    ratio = mean_seconds(theirs) / mean_seconds([row_of[row.query] for row in theirs])
-    print(f"Side by side, each charged its time-out where it did not finish: {figure(ratio)}x.\n")
+    gain = _gain({row.query: row.seconds for row in theirs}, row_of)
+    print(f"Side by side, with DAF charged its time-out where it did not finish: {gain}.\n")
     return theirs
 
 
