@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpusub import Graph
+from gpusub import Graph, Matcher
 from gpusub.generate.queries import random_walk_queries
 from gpusub.graph.store import vertex_order
 from gpusub.index import open_index, save_index
@@ -81,3 +81,14 @@ def test_vertices_are_ordered_alike_however_many_records_they_have(scale):
     labels, records = np.random.default_rng(0).integers(0, 5, (2, 100))
     expected = sorted(range(100), key=lambda v: (labels[v], -records[v]))
     assert vertex_order(labels.astype(np.int32), records * scale).tolist() == expected
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "daf"])
+@pytest.mark.parametrize("induced", [False, True])
+def test_matching_reads_rows_at_offsets_beyond_32_bits(graphs, algorithm, induced):
+    query = Graph.from_edges([(0, 1), (1, 2), (2, 0), (2, 3)], [0, 1, 1, None], [0, None, None, 1])
+    near, far = (
+        sorted(Matcher(graph, "cpu").find(query, algorithm=algorithm, induced=induced).embeddings.tolist())
+        for graph in graphs
+    )
+    assert near == far != []
