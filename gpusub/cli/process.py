@@ -3,9 +3,12 @@
 import io
 import logging
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from gpusub.errors import GpusubError
 
@@ -58,14 +61,35 @@ def _drop_unwritten_output() -> None:
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
-def _stems_from_ctrl_c(error: BaseException | None) -> bool:
-    """Ctrl-C during an import or a compilation can arrive wrapped in another error."""
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__context__
-    return error is not None
+@contextmanager
+def _watching_ctrl_c() -> Iterator[threading.Event]:
+    """Note each Ctrl-C, since an import may turn it into another error, and repeat one that a callback swallows."""
+    pressed, earlier_hook = threading.Event(), sys.unraisablehook
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield pressed
+        return
+
+    def interrupt(*_: object) -> None:
+        pressed.set()
+        raise KeyboardInterrupt
+
+    def swallowed(report: Any) -> None:
+        if report.exc_type is KeyboardInterrupt:
+            threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]).start()
+        else:
+            earlier_hook(report)
+
+    signal.signal(signal.SIGINT, interrupt)
+    sys.unraisablehook = swallowed
+    try:
+        yield pressed
+    finally:
+        sys.unraisablehook = earlier_hook
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _status_of(command: Callable[[], int]) -> int:
+def _status_of(command: Callable[[], int], ctrl_c: threading.Event) -> int:
     try:
         status = command()
         sys.stdout.flush()
@@ -73,7 +97,7 @@ def _status_of(command: Callable[[], int]) -> int:
     except SystemExit as stop:  # --help and --version
         return int(stop.code or ANSWERED)
     except BaseException as error:
-        if _stems_from_ctrl_c(error):
+        if ctrl_c.is_set() or isinstance(error, KeyboardInterrupt):
             _say("interrupted")
             return INTERRUPTED
         if isinstance(error, BrokenPipeError):
@@ -92,7 +116,8 @@ def run_guarded(command: Callable[[], int]) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # users' names may be beyond the terminal's encoding
     sys.set_int_max_str_digits(0)  # counts are exact, and may have more digits than Python prints by default
     try:
-        return _status_of(command)
+        with _watching_ctrl_c() as ctrl_c:
+            return _status_of(command, ctrl_c)
     finally:
         sys.set_int_max_str_digits(most_digits)
         logger.removeHandler(notices)

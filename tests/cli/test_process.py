@@ -1,6 +1,10 @@
+import ctypes
 import logging
+import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -39,14 +43,26 @@ def test_a_wrong_command_line_gets_one_line(argv, cause, capsys):
     assert cause in err
 
 
-def test_ctrl_c_wrapped_in_another_error_is_still_an_interruption(capsys):
-    def command():
-        try:
-            raise KeyboardInterrupt
-        except KeyboardInterrupt as error:
-            raise ImportError("initialization failed") from error
+def import_that_hides_ctrl_c():
+    with suppress(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
+    raise ImportError("initialization failed")
 
-    assert run_guarded(command) == 130
+
+def callback_that_swallows_ctrl_c():
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+    for _ in range(3000):
+        time.sleep(0.01)
+    return 0
+
+
+@pytest.mark.parametrize("command", [import_that_hides_ctrl_c, callback_that_swallows_ctrl_c])
+def test_a_hidden_ctrl_c_is_still_an_interruption(command, capsys):
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+    try:
+        assert run_guarded(command) == 130
+    finally:
+        signal.signal(signal.SIGINT, earlier)
     assert capsys.readouterr().err == "gpusub: interrupted\n"
 
 
