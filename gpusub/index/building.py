@@ -32,6 +32,7 @@ from gpusub.index.saving import stored_arrays
 from gpusub.index.spool import Spool
 from gpusub.index.staging import check_free_disk, staged
 from gpusub.index.summaries import row_ranges, summarize
+from gpusub.kernels.tracing import traced
 
 DEFAULT_MEMORY = 8 << 30
 BYTES_PER_VERTEX = 80
@@ -110,6 +111,7 @@ class Build:
         ids[used] = used_ids
         return ids
 
+    @traced("index: number")
     def _number_vertices(self, describe: Describe) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The records' keys and the vertex id of each; the record count by id; and `Store.label_starts`."""
         keys, names, counts_by_key = self.records.take_vertices()
@@ -125,6 +127,7 @@ class Build:
         ids[positions] = np.arange(len(positions), dtype=np.int32)
         return keys, ids[places], counts[positions], label_starts
 
+    @traced("index: deal")
     def _deal(self, addresses: IntegerTable, edge_label_ids: np.ndarray, buckets: Buckets) -> int:
         """Deal the arcs to the buckets. Write the loops, and return how many there are."""
         loops = IntegerTable()  # a set of vertex id << 32 | edge label id
@@ -145,6 +148,7 @@ class Build:
         self._write(loop_codes=loop_codes, loop_bundles=loop_bundles)
         return len(loops)
 
+    @traced("index: rows")
     def _write_rows(self, buckets: Buckets) -> tuple[np.ndarray, int]:
         """Write the neighbours and their codes. Return `Store.offsets`, and the number of distinct marks on arcs."""
         target_bits, mark_bits = buckets.layout.target_bits, buckets.layout.mark_bits

@@ -4,6 +4,8 @@ from types import ModuleType
 
 import numpy as np
 
+from gpusub.kernels.tracing import traced
+
 SMALLEST_PIECE = 1 << 16
 _LARGEST_PIECE = 1 << 30  # CuPy's calls must stay below 2^31 items
 
@@ -23,6 +25,7 @@ def sort_on_device(cupy: ModuleType, keys: np.ndarray) -> None:
     sort_on_device(cupy, keys[middle:])
 
 
+@traced("index: upload, sort, download")
 def _sort_whole(cupy: ModuleType, keys: np.ndarray) -> None:
     on_device = cupy.asarray(keys)
     on_device.sort()

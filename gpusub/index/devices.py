@@ -25,19 +25,14 @@ from gpusub.formats.text import Block
 from gpusub.index import cudf_tables
 from gpusub.index.cupy_sort import SMALLEST_PIECE, sort_on_device
 from gpusub.index.plain_rows import plain_columns
+from gpusub.kernels.cuda.device import gpu_available, one_line
+from gpusub.kernels.tracing import traced
 
 LEAST_GPU_KEYS = 1 << 22
 LEAST_GPU_BYTES = 1 << 28  # of input
 _GPU_BLOCK_FACTOR = 4  # cuDF has a high cost for each call
 _INTEGER_TYPES = {"int8", "int16", "int32", "int64", "uint8", "uint16", "uint32"}
 Answer = TypeVar("Answer")
-
-
-def gpu_available() -> bool:
-    try:
-        return bool(import_module("cupy").is_available())
-    except Exception:
-        return False
 
 
 class _Stage:
@@ -61,7 +56,7 @@ class _Stage:
         except InputError:
             raise
         except Exception as error:  # the GPU libraries' errors have no common base
-            cause = f"{self._job} with {self._library} failed: {' '.join(str(error).split()) or type(error).__name__}"
+            cause = f"{self._job} with {self._library} failed: {one_line(error)}"
             if self._device == "cuda" and not isinstance(error, MemoryError):
                 raise DeviceError(f"{cause}; --device cpu builds the same index") from error
             logging.getLogger("gpusub").warning("%s; the CPU takes over", cause)
@@ -81,6 +76,7 @@ class Devices:
         self.input_bytes = 0  # the input's size if it is known, or else how much has been read
         self._sorting, self._parsing = _Stage("cupy", "sorting", device), _Stage("cudf", "parsing", device)
 
+    @traced("index: sort")
     def sort(self, keys: np.ndarray) -> None:
         def on_gpu(cupy: ModuleType) -> bool:
             if not self._sorting.is_checked:
@@ -98,6 +94,7 @@ class Devices:
     def text_block_size(self, cpu_size: int) -> int:
         return cpu_size * _GPU_BLOCK_FACTOR if self._parses_on_gpu() else cpu_size
 
+    @traced("index: parse")
     def parse(self, block: Block, layout: Layout) -> list[np.ndarray]:
         def on_gpu(cudf: ModuleType) -> list[np.ndarray] | None:
             if columns := cudf_tables.parse_block(cudf, block.data, layout):
@@ -127,6 +124,7 @@ class Devices:
                 yield EdgeChunk(*(column[done:] for column in chunk if column is not None))
             done = max(done - len(chunk.sources), 0)
 
+    @traced("index: row group")
     def _read_row_group(self, path: str, names: list[str], group: int, cudf: ModuleType) -> list[np.ndarray] | None:
         def on_cpu() -> list[np.ndarray]:
             table = import_module("pyarrow.parquet").ParquetFile(path).read_row_group(group, list(set(names)))

@@ -9,6 +9,7 @@ from gpusub.index.overlap import consume_behind
 from gpusub.index.prefetch import AHEAD, prefetch_row
 from gpusub.kernels.compiling import compiled
 from gpusub.kernels.signatures import signature_width
+from gpusub.kernels.tracing import traced
 
 _DEGREE, _LABEL = 0, 1
 
@@ -46,6 +47,7 @@ def row_ranges(offsets: np.ndarray, size: int) -> list[tuple[int, int]]:
     return ranges
 
 
+@traced("index: summaries")
 def summarize(
     offsets: np.ndarray, label_starts: np.ndarray, pieces: Iterable[tuple[int, int, np.ndarray]]
 ) -> Summaries:
