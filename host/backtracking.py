@@ -7,13 +7,7 @@ a subset of DAF's failing set. A level that is not in it has no use for its othe
 from gpusub.host.all_different import start_matching
 from gpusub.host.completion import count_deferred, list_last_level, report_embedding
 from gpusub.host.domains import (
-    begin_domain,
-    domain_of,
     explain,
-    find_block,
-    live_mask,
-    push_entry,
-    put_block,
     release_slot,
     start_domains,
     take_slot,
@@ -28,11 +22,18 @@ from gpusub.host.numbers import CROWDED, add
 from gpusub.host.ordering import FIRST_BLAME, choose_vertex, is_deferred, take_untried
 from gpusub.host.parts import start_parts
 from gpusub.host.probes import passes_probes
-from gpusub.host.propagation import catch_up, check_domains, check_forward, count_neighbors, spread_changes
+from gpusub.host.propagation import (
+    catch_up,
+    check_domains,
+    check_forward,
+    check_implied,
+    count_neighbors,
+    spread_changes,
+)
 from gpusub.host.regions import explore_region, park_region, resume_regions
 from gpusub.host.state import DONE, FINISHED, FRESH, RUNNING, STEP, SUSPENDED, Level, Search
+from gpusub.host.untried import drop_twins, keep_task_slots, push_live_copy
 from gpusub.kernels.arena import allocate
-from gpusub.kernels.bits import bit
 from gpusub.kernels.compiling import compiled
 from gpusub.kernels.layouts import NONE
 from gpusub.kernels.rules import contains
@@ -94,35 +95,19 @@ def _set_up(search: Search) -> None:
         start_guards(search)
 
 
-@outlined
-def _keep_task_slots(search: Search, level: Level) -> None:
-    domains, task = search.domains, search.task
-    for index in range(task.offsets[search.depth], task.offsets[search.depth + 1]):
-        domains.gathered[task.slots[index] >> 6] |= bit(task.slots[index])
-    for block in range(domains.trail[level.untried].start, domains.trail[level.untried].stop):
-        domains.masks[block] &= domains.gathered[domains.words[block]]
-    for index in range(task.offsets[search.depth], task.offsets[search.depth + 1]):
-        domains.gathered[task.slots[index] >> 6] = 0
-    level.fruitful = level.partial = True
-
-
 @inlined
 def _open_level(search: Search, u: int, base: int) -> None:
     domains, depth = search.domains, search.depth + 1
     level, other = search.levels[depth], search.sequence[depth]
     search.sequence[search.level_of[u]], search.level_of[other] = other, search.level_of[u]
     search.sequence[depth], search.level_of[u], search.depth = u, depth, depth
-    level.vertex, level.slot, level.base, level.untried = u, NONE, base, domains.top
+    level.vertex, level.slot, level.base, level.untried = u, NONE, base, push_live_copy(domains, u)
     level.fruitful = level.jumped = level.partial = False
     level.explored = search.nogoods.num_explored
-    at = start = begin_domain(domains, u)
-    for block in range(domain_of(domains, u).start, domain_of(domains, u).stop):
-        at = put_block(domains, at, domains.words[block], live_mask(domains, block))
-    push_entry(domains, u, start, at)
-    search.work += (at - start) >> 5
     clear_set(search.conflicts, depth * domains.width, domains.width)
     if depth < len(search.task.vertices):
-        _keep_task_slots(search, level)
+        keep_task_slots(domains, level.untried, search.task, depth)
+        level.fruitful = level.partial = True
     if search.strategy.edge_guards:
         open_table(search, level)
     count_neighbors(search, u, 1)
@@ -193,7 +178,9 @@ def _assign(search: Search, level: Level, slot: int) -> int:
         apply_edge_guards(search, level)
     if search.region_calls and search.depth == 0 and not explore_region(search, u):
         return FAILED
-    if strategy.arc_consistency and not spread_changes(search, mark, strategy.arc_consistency):
+    if len(strategy.implied_offsets) and not check_implied(search, u, slot):
+        return FAILED
+    if strategy.arc_consistency and not spread_changes(search, mark):
         return FAILED
     if not check_domains(search, u, slot, mark):
         return FAILED
@@ -217,18 +204,6 @@ def _pop_level(search: Search, level: Level) -> None:
     search.depth -= 1
 
 
-@outlined
-def _drop_twins(search: Search, level: Level) -> None:
-    """A free twin of a slot that has failed would fail in the same way (DAF, A.5)."""
-    domains, twin = search.domains, search.strategy.twins[level.slot]
-    while twin != level.slot:
-        block = find_block(domains, domains.trail[level.untried], twin)
-        if block != NONE:
-            domains.masks[block] ^= bit(twin)
-            search.tally.twin += 1
-        twin = search.strategy.twins[twin]
-
-
 @inlined
 def _learn_from_failure(search: Search, level: Level) -> None:
     strategy, domains, width = search.strategy, search.domains, search.domains.width
@@ -244,7 +219,7 @@ def _learn_from_failure(search: Search, level: Level) -> None:
     if strategy.vertex_guards:
         learn_vertex_guard(search)
     if len(strategy.twins):
-        _drop_twins(search, level)
+        search.tally.twin += drop_twins(domains, level.untried, strategy.twins, level.slot)
 
 
 @inlined
@@ -340,6 +315,7 @@ def advance(search: Search, budget: int) -> None:
         _set_up(search)
     if search.nogoods.attached < search.nogoods.count:
         attach_nogoods(search)
+    search.total_work += search.work
     descending, search.status, search.work = search.status == FRESH, RUNNING, 0
     while search.status == RUNNING:
         child, searched, found = NONE, True, search.found

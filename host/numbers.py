@@ -31,6 +31,18 @@ def to_int(heap: Heap, number: int) -> int:
     return value
 
 
+def refill(heap: Heap, numbers: list[int]) -> list[int]:
+    """Empty the heap of all but some numbers. Returns what stands for them now."""
+    limbs, kept = [], []
+    for value in [to_int(heap, number) for number in numbers]:
+        kept.append(value if value < SMALL_LIMIT else ~len(limbs))
+        if value >= SMALL_LIMIT:
+            digits = [value >> shift & LIMB_MASK for shift in range(0, value.bit_length(), LIMB_BITS)]
+            limbs += [len(digits), *digits]
+    heap.limbs, heap.top = limbs, len(limbs)
+    return kept
+
+
 @jitable
 def _length(heap: Heap, number: int) -> int:
     return 2 if number >= 0 else heap.limbs[~number]

@@ -2,7 +2,8 @@
 
 from gpusub.host.domains import domain_of
 from gpusub.host.state import BY_REGION, DEFER_ENCLOSED, DEFER_LEAVES, FAIL_FIRST, FIXED, PATH_SIZE, Level, Search
-from gpusub.kernels.bits import lowest_bit, scramble
+from gpusub.host.untried import take_slot_near
+from gpusub.kernels.bits import scramble
 from gpusub.kernels.layouts import NONE
 from gpusub.kernels.rules import block_weight
 from gpusub.kernels.subroutines import inlined, jitable, outlined
@@ -64,30 +65,10 @@ def choose_vertex(search: Search, depth: int) -> int:
 
 
 @inlined
-def _draw(search: Search) -> int:
-    search.random = scramble(search.random, 0)
-    return search.random & ((1 << 62) - 1)
-
-
-@inlined
 def take_untried(search: Search, level: Level) -> int:
-    """Remove a slot from those that a level has yet to try, or return NONE.
-
-    The first run tries them in order, which is by descending degree. After a restart it starts anywhere.
-    """
-    domains = search.domains
-    untried = domains.trail[level.untried]
-    while untried.start < untried.stop and domains.masks[untried.start] == 0:
-        untried.start += 1
-    if untried.start == untried.stop:
-        return NONE
-    block, choices = untried.start, domains.masks[untried.start]
-    if search.restarts:
-        draw = _draw(search)
-        drawn = block + (draw >> 6) % (untried.stop - block)
-        if domains.masks[drawn]:
-            block, choices = drawn, domains.masks[drawn]
-        if choices >> (draw & 63):
-            choices &= -1 << (draw & 63)
-    domains.masks[block] ^= choices & -choices
-    return domains.words[block] << 6 | lowest_bit(choices)
+    """The first run tries slots in order, which is by descending degree. After a restart, they are drawn at random."""
+    draw = 0
+    if search.restarts & search.strategy.knob_a:
+        search.random = scramble(search.random, 0)
+        draw = search.random & ((1 << 62) - 1)
+    return take_slot_near(search.domains, level.untried, draw)

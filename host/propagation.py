@@ -102,20 +102,42 @@ def check_forward(search: Search, u: int, slot: int) -> bool:
 
 
 @outlined
-def spread_changes(search: Search, mark: int, max_size: int) -> bool:
+def check_implied(search: Search, u: int, slot: int) -> bool:
+    """Forward checking along the arcs that path counts imply. On failure, sets the conflict."""
+    strategy, domains = search.strategy, search.domains
+    for arc in range(strategy.implied_offsets[u], strategy.implied_offsets[u + 1]):
+        w = strategy.implied_targets[arc]
+        if domains.slots[w] == NONE:
+            search.work += 1
+            if keep_row(domains, w, strategy.implied_bases[arc] + slot, search.depth) and not _survives(search, w):
+                search.tally.path_count += 1
+                return False
+    return True
+
+
+@outlined
+def spread_changes(search: Search, mark: int) -> bool:
     """Arc consistency, from the trail's entries since a mark that are small enough. On failure, sets the conflict."""
-    space, domains, entry = search.space, search.domains, mark
+    space, domains, entry, start = search.space, search.domains, mark, search.work
+    if (
+        search.consistency_work
+        > (search.total_work + search.work) // 8 + search.consistency_failures * search.strategy.knob_b
+    ):
+        return True
     while entry < domains.top:
         u, size = domains.trail[entry].vertex, domains.trail[entry].size
-        if domains.current[u] == entry and size <= max_size:
+        if domains.current[u] == entry and size <= search.strategy.arc_consistency:
             for arc in range(space.offsets[u], space.offsets[u + 1]):
                 w = space.neighbors[arc]
                 if domains.slots[w] == NONE and not search.is_leaf[w]:
-                    search.work += 1 + (size >> 3)
+                    search.work += 1 + (size >> 3) + ((domain_of(domains, w).stop - domain_of(domains, w).start) >> 5)
                     if keep_reachable(domains, u, arc, search.depth) and not _survives(search, w):
                         search.tally.arc_consistency += 1
+                        search.consistency_failures += 1
+                        search.consistency_work += search.work - start
                         return False
         entry += 1
+    search.consistency_work += search.work - start
     return True
 
 

@@ -10,12 +10,10 @@ from gpusub.host.domains import Domains
 from gpusub.host.leaves import Leaves
 from gpusub.host.numbers import SMALL_LIMIT, Heap, to_int
 from gpusub.host.parts import Parts
-from gpusub.host.state import DONE, FINISHED, FRESH, STEP, SUSPENDED, Guards, Nogoods, Search, Strategy, Tally, Task
-from gpusub.host.worker import Share, remove_alternate_slots
+from gpusub.host.state import DONE, FINISHED, FRESH, STEP, SUSPENDED, Guards, Nogoods, Search, Strategy, Tally
+from gpusub.host.worker import Share, split_untried, task_of
 from gpusub.kernels.arena import Arena
 from gpusub.kernels.layouts import NONE, CandidateSpace
-
-_WHOLE_TREE = Task()
 
 
 class Listing(NamedTuple):
@@ -24,13 +22,6 @@ class Listing(NamedTuple):
     names: np.ndarray  # int64[slots]
     columns: np.ndarray  # int32[n]
     max_rows: int  # of one batch
-
-
-def task_of(share: Share) -> Task:
-    if not share.vertices:
-        return _WHOLE_TREE
-    offsets = np.cumsum([0, *map(len, share.slots)])
-    return Task(vertices=share.vertices, offsets=offsets, slots=np.concatenate(share.slots))
 
 
 class Searcher:
@@ -112,21 +103,16 @@ class Searcher:
 
     def split(self) -> Share | None:
         search = self.search
-        # A level without an assignment keeps its slots, so that work is never just passed around.
         levels = search.levels[: search.depth + 1]
-        trail, words, masks = search.domains.trail, search.domains.words, search.domains.masks
-        for depth in np.flatnonzero(levels["slot"] != NONE).tolist():
-            untried = trail[levels["untried"][depth]]
-            blocks = slice(untried["start"], untried["stop"])
-            if masks[blocks].any():
-                given = remove_alternate_slots(words[blocks], masks[blocks])
-                levels["fruitful"][depth] = levels["partial"][depth] = True
-                slots = (*levels["slot"][:depth, None].copy(), given)
-                share = self.remainder()._replace(vertices=tuple(levels["vertex"][: depth + 1].tolist()), slots=slots)
-                if search.strategy.restart_failures or (search.region_calls and depth):
-                    self._exclude(share)
-                return share
-        return None
+        share = split_untried(search.domains, levels)
+        if share is None:
+            return None
+        depth = len(share.vertices) - 1
+        levels["fruitful"][depth] = levels["partial"][depth] = True
+        share = self.remainder()._replace(vertices=share.vertices, slots=share.slots)
+        if search.strategy.restart_failures or (search.region_calls and depth):
+            self._exclude(share)
+        return share
 
     def _exclude(self, share: Share) -> None:
         """Keep restarts out of a share that was given away."""

@@ -6,6 +6,7 @@ from gpusub.host.leaves import Leaves
 from gpusub.host.numbers import Heap
 from gpusub.host.parts import Parts
 from gpusub.host.probes import Probes
+from gpusub.host.untried import Task
 from gpusub.kernels.arena import Arena
 from gpusub.kernels.layouts import CandidateSpace
 from gpusub.kernels.structs import Int32s, Int64s, Span, Struct
@@ -35,9 +36,16 @@ class Strategy(Struct):
     reservations: Int32s  # [candidates, 1 + reservation_size]: a length, or NONE for the trivial guard, then slots
     twins: Int32s  # [slots] or empty: the next slot in a cycle of slots that can be swapped in any embedding
     probes: Probes
+    # Arcs that the query implies, from path counts. They are checked forward only.
+    implied_offsets: Int64s  # [n + 1] or empty
+    implied_targets: Int64s
+    implied_bases: Int64s  # of their rows
     restart_failures: int  # the unit of the restart schedule, or 0 for no restarts
     region_calls: int  # SubISO's cap on the nodes of a region, or 0 for no regions
     pivot: int
+    knob_a: int
+    knob_b: int
+    knob_c: int
     lossy: bool  # whether a region that reaches the cap is dropped rather than parked
     # Symmetry breaking. For entry i of u, the slot of u is above (sign 1) or below (-1) that of ordered_with[i].
     order_offsets: Int64s  # [n + 1] or empty
@@ -64,6 +72,9 @@ class Tally(Struct):
     restart_nogood: int
     empty_region: int
     cut_region: int
+    path_count: int
+    split: int
+    memo_hit: int
 
 
 class Level(Struct):
@@ -126,14 +137,6 @@ class Guards(Struct):
     top: int
 
 
-class Task(Struct):
-    """Part of the search tree: level i assigns vertices[i], to one of slots[offsets[i]:offsets[i + 1]]."""
-
-    vertices: Int64s
-    offsets: Int64s
-    slots: Int64s
-
-
 class Search(Struct):
     arena: Arena
     space: CandidateSpace
@@ -166,6 +169,9 @@ class Search(Struct):
     conflict: Int64s  # a set of levels: after a failure, those whose assignments caused it (the failing set)
     conflicts: Int64s  # [n, width]: for each level, the union of its children's
 
+    consistency_work: int  # what arc consistency has cost, and how often it ended a branch, in this run
+    consistency_failures: int
+    total_work: int
     random: int
     restarts: int
     patience: int  # failures to go before a restart

@@ -31,8 +31,9 @@ class Team:
     def busy(self) -> bool:
         return any(worker.busy for worker in self.workers)
 
-    def run_round(self, wanted: int | None, seconds: float = ROUND_SECONDS) -> list[tuple[int, np.ndarray | None]]:
+    def run_round(self, wanted: int | None, seconds: float | None = None) -> list[tuple[int, np.ndarray | None]]:
         """What each worker has found. Together they may have more than is wanted."""
+        seconds = ROUND_SECONDS if seconds is None else seconds
         if self._rounds and self._threads > 1:
             self._steal()
         busy = [worker for worker in self.workers if worker.busy]

@@ -4,6 +4,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gpusub.host.domains import Domains
+from gpusub.host.untried import Task
+from gpusub.kernels.layouts import NONE
+
 NO_NOGOODS = np.empty(0, dtype=np.int64)
 
 
@@ -48,15 +52,31 @@ class Worker(Protocol):
         """`nodes`, `failures` and the prunings by kind, so far."""
 
 
-def slots_of(words: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """The slots of some blocks, ascending."""
+_WHOLE_TREE = Task()
+
+
+def task_of(share: Share) -> Task:
+    if not share.vertices:
+        return _WHOLE_TREE
+    offsets = np.cumsum([0, *map(len, share.slots)])
+    return Task(vertices=share.vertices, offsets=offsets, slots=np.concatenate(share.slots))
+
+
+def _slots_of(words: np.ndarray, masks: np.ndarray) -> np.ndarray:
     blocks, offsets = np.nonzero(np.unpackbits(masks.view(np.uint8), bitorder="little").reshape(-1, 64))
     return words[blocks].astype(np.int64) << 6 | offsets
 
 
-def remove_alternate_slots(words: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """Take every other slot out of some blocks, the first included. Neighbouring slots have about the same degree, so
-    the two halves are about equally hard."""
-    given = slots_of(words, masks)[::2]
-    np.bitwise_xor.at(masks, words.searchsorted(given >> 6), 1 << (given & 63))
-    return given
+def split_untried(domains: Domains, levels: np.ndarray) -> Share | None:
+    """Take every other untried slot from the first level that has any. Neighbouring slots have about the same degree,
+    so the halves are about equally hard. A level without an assignment keeps its slots, so that work is never just
+    passed around. `levels` are records with the fields `vertex`, `slot` and `untried`."""
+    trail, words, masks = domains.trail, domains.words, domains.masks
+    for depth in np.flatnonzero(levels["slot"] != NONE).tolist():
+        untried = trail[levels["untried"][depth]]
+        blocks = slice(untried["start"], untried["stop"])
+        if masks[blocks].any():
+            given = _slots_of(words[blocks], masks[blocks])[::2]
+            np.bitwise_xor.at(masks[blocks], words[blocks].searchsorted(given >> 6), 1 << (given & 63))
+            return Share(tuple(levels["vertex"][: depth + 1].tolist()), (*levels["slot"][:depth, None].copy(), given))
+    return None

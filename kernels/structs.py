@@ -14,7 +14,7 @@ every integer as int64, and has no negative indices. Python assigns arrays to sp
 import ctypes
 import inspect
 import operator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Self, TypeVar, get_args, get_origin
 
 import numba
 import numpy as np
@@ -134,6 +134,12 @@ class Struct:
         self._kept: dict[str, Any] = {}
         for name, value in fields.items():
             setattr(self, name, value)
+
+    def copy(self) -> Self:
+        """A struct with the same fields, which shares this one's spans until it is given others."""
+        other = type(self)()
+        other._words[:], other._kept = self._words[:], dict(self._kept)
+        return other
 
     def nonzero_fields(self) -> dict[str, int]:
         """Of a struct that has only integers."""

@@ -23,19 +23,30 @@ PLAIN, PROPAGATING, STRENGTHENED = range(3)
 PLAIN_FAILURES = 500  # in a row, before the first stage gives up
 RESTART_FAILURES = 100
 CONSISTENT_SIZE = 32
-PROPAGATING_FAILURES = 5000
+PROPAGATING_SLICES = 20  # before the second stage gives up, plus one for each of these many slots:
+SLOTS_PER_SLICE = 25
+KNOBS = [-1, 200, 0]
+_NO_TWINS = np.empty(0, np.int32)
 
 
 class Ladder:
     """The space and the strategy of each stage, made when the first thread needs them."""
 
     def __init__(self, job: Job, algorithm: Auto, space: CandidateSpace, classes: Classes) -> None:
-        self._algorithm, self._space, self._classes, self._job = algorithm, space, classes, job
+        self._job, self._algorithm, self.space, self._classes = job, algorithm, space, classes
         self._stages: dict[int, tuple[CandidateSpace, Strategy]] = {}
-        self._lock = threading.Lock()
+        self._twins = None if algorithm.twins and not classes.pairs else _NO_TWINS  # pairs tell twins apart
+        self._lock = threading.RLock()
         self.last = STRENGTHENED if algorithm.path_counts else PROPAGATING
         self.first = PLAIN if algorithm.restarts else self.last
-        self.counters: dict[str, int] = {}
+
+    def twins(self) -> np.ndarray:
+        from gpusub.host.twins import find_twins
+
+        with self._lock:
+            if self._twins is None:
+                self._twins = find_twins(self.space, self._job.check)
+            return self._twins
 
     def stage(self, number: int) -> tuple[CandidateSpace, Strategy]:
         with self._lock:
@@ -44,17 +55,24 @@ class Ladder:
             return self._stages[number]
 
     def _make_stage(self, number: int) -> tuple[CandidateSpace, Strategy]:
-        algorithm, space = self._algorithm, self._space
+        algorithm, space = self._algorithm, self.space
         strategy = Strategy(order=state.FAIL_FIRST, deferring=state.DEFER_ENCLOSED, backjumping=True)
         self._classes.constrain(strategy, space.n)
-        strategy.probes = NO_PROBES if number == PLAIN else self._job.probes()
         if number == PLAIN:
-            strategy.restart_failures = PLAIN_FAILURES
+            strategy.restart_failures, strategy.probes = PLAIN_FAILURES, NO_PROBES
             return space, strategy
         strategy.restart_failures = RESTART_FAILURES * algorithm.restarts
         strategy.all_different, strategy.vertex_guards = algorithm.all_different, algorithm.vertex_nogoods
         strategy.arc_consistency = CONSISTENT_SIZE * algorithm.arc_consistency
-        strategy.guard_bytes = algorithm.guard_bytes
+        strategy.knob_a, strategy.knob_b, strategy.knob_c = KNOBS
+        strategy.guard_bytes, strategy.twins, strategy.probes = algorithm.guard_bytes, self.twins(), self._job.probes()
+        if number == STRENGTHENED:
+            from gpusub.host.path_counts import strengthen
+
+            if stronger := strengthen(space, self._job.check):
+                self._job.note_counters({"degree_sequence": space.candidates - stronger.space.candidates})
+                space = stronger.space
+                strategy.implied_offsets, strategy.implied_targets, strategy.implied_bases = stronger.implied
         return space, strategy
 
 
@@ -63,41 +81,42 @@ class Escalator:
 
     def __init__(self, ladder: Ladder, listing: Listing | None) -> None:
         self._ladder, self._listing = ladder, listing
-        self._searcher: Searcher
+        self._searcher: Searcher | None = None
         self._earlier: Counter[str] | None = None
-        self.stage = -1
+        self._stage = self._slices = 0
 
     @property
     def busy(self) -> bool:
-        return self.stage >= 0 and self._searcher.busy
+        return self._searcher is not None and self._searcher.busy
 
     @property
     def found(self) -> int:
-        return self._searcher.found
+        return self._searcher.found if self._searcher else 0
 
     def start(self, share: Share) -> None:
-        stage = max(share.stage, self.stage, self._ladder.first)
-        if stage != self.stage:
-            if self.stage >= 0:
-                self._earlier = Counter(self.counters())
-            self._searcher, self.stage = Searcher(*self._ladder.stage(stage), self._listing), stage
+        stage = max(share.stage, self._stage, self._ladder.first)
+        if self._searcher is None or stage != self._stage:
+            self._earlier = None if self._searcher is None else Counter(self.counters())
+            self._searcher, self._stage = Searcher(*self._ladder.stage(stage), self._listing), stage
         self._searcher.search.suspending = stage == PLAIN
         self._searcher.start(share._replace(stage=stage) if stage else share)
 
     def step(self, budget: int, wanted: int | None) -> bool:
-        if self._searcher.suspended:
-            self.start(self._searcher.remainder()._replace(stage=self.stage + 1))
-        search = self._searcher.search
-        if PLAIN < self.stage < self._ladder.last and search.tally.failures > PROPAGATING_FAILURES:
-            search.suspending = True
+        assert self._searcher
+        if self._searcher.suspended:  # the last step returned False, so what it had found has been taken
+            self.start(self._searcher.remainder()._replace(stage=self._stage + 1))
+        if PLAIN < self._stage < self._ladder.last:
+            self._slices += 1
+            if self._slices > PROPAGATING_SLICES + len(self._ladder.space.vertices) // SLOTS_PER_SLICE:
+                self._searcher.search.suspending = True
         return self._searcher.step(budget, wanted) and not self._searcher.suspended
 
     def take(self) -> tuple[int, np.ndarray | None]:
-        return self._searcher.take()
+        return self._searcher.take() if self._searcher else (0, None)
 
     def split(self) -> Share | None:
-        return self._searcher.split()
+        return self._searcher.split() if self._searcher else None
 
     def counters(self) -> dict[str, int]:
-        counters = self._searcher.counters()
+        counters = self._searcher.counters() if self._searcher else {}
         return counters if self._earlier is None else self._earlier + Counter(counters)

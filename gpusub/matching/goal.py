@@ -1,7 +1,19 @@
 """Turning what workers find into the count that the user asked for."""
 
+from gpusub.graph.store import Store
+from gpusub.matching.algorithms import Auto
 from gpusub.matching.classes import Classes, find_classes
 from gpusub.matching.job import Job
+
+LARGE = 10**7  # a limit from which a count is planned as if it had none
+SMALL_PATTERN = 5
+DENSE = 0.75
+
+
+def _is_compact(query: Store) -> bool:
+    """Whether a query hardly falls into parts. If it is also very symmetric, visiting each class once beats that."""
+    n = len(query.positions)
+    return len(query.neighbors) >= (2 * n if n <= SMALL_PATTERN else DENSE * n * (n - 1))
 
 
 class Goal:
@@ -14,10 +26,18 @@ class Goal:
 
     def plan(self, job: Job, listing: bool) -> None:
         """Decide how to treat the query's symmetry. The same job always decides alike."""
-        if job.options.unique and self._limit != 1:
-            self.classes = find_classes(job.query._store, job.restrictions, listing, job.check)
-            self._divisor = self.classes.group_order
-            job.charge("plan")
+        options, store = job.options, job.query._store
+        unique = options.unique and self._limit != 1
+        counting_all = not listing and isinstance(options.algorithm, Auto) and (self._limit or LARGE) >= LARGE
+        compact = counting_all and _is_compact(store)
+        if not unique and not compact:
+            return
+        classes = find_classes(store, job.restrictions, listing, job.check)
+        self._divisor = classes.group_order if unique else 1
+        by_parts = counting_all and not options.induced and options.algorithm.split_counting
+        if not by_parts or (compact and classes.broken >= len(store.positions)):
+            self.classes = classes
+        job.charge("plan")
 
     def add(self, found: int) -> None:
         self._total += found * self.classes.broken

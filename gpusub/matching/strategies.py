@@ -10,6 +10,7 @@ from gpusub.host.worker import Worker
 from gpusub.kernels.layouts import CandidateSpace
 from gpusub.matching.algorithms import DAF, Auto, GuP, SubISO
 from gpusub.matching.classes import Classes
+from gpusub.matching.counting import Race
 from gpusub.matching.escalation import Escalator, Ladder
 from gpusub.matching.job import Job
 
@@ -54,7 +55,10 @@ def workers_for(job: Job, space: CandidateSpace, classes: Classes, listing: List
     """A factory of workers that share what the job's algorithm prepares for a space."""
     algorithm = job.options.algorithm
     if isinstance(algorithm, Auto):
-        return partial(Escalator, Ladder(job, algorithm, space, classes), listing)
+        ladder = Ladder(job, algorithm, space, classes)
+        if listing or classes.pairs or job.options.induced or not algorithm.split_counting:
+            return partial(Escalator, ladder, listing)
+        return partial(Race, ladder, algorithm.memo_bytes // job.target.threads)
     if isinstance(algorithm, DAF):
         strategy = _daf(algorithm)
     else:

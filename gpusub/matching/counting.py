@@ -1,0 +1,122 @@
+"""What `count` does by default: a short search, and then counting by parts."""
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from gpusub.host.worker import Share
+from gpusub.matching.escalation import Escalator, Ladder
+
+if TYPE_CHECKING:
+    from gpusub.host.counting.counter import PartCounter
+
+BY_PARTS = -1  # the stage of a share that a counter gave away
+HEAD_START = 1  # slices for which the search runs alone
+LIMITED_HEAD_START = 8  # the same with a limit, which the search tends to reach first
+SEARCH_TURN = 8  # later it has one slice in this many
+BARREN_SLICES = 256  # without an embedding, after which the search is left to prove that there is none
+
+
+class Race:
+    """A `Worker` in which the search and the counter take turns at one share, until either has the answer.
+
+    The search is better at finding that there is no embedding, or a first few. While both run, only the counter's
+    progress is reported, since the two find the same embeddings. Giving work away ends the race.
+    """
+
+    def __init__(self, ladder: Ladder, memo_bytes: int) -> None:
+        self._ladder, self._memo_bytes = ladder, memo_bytes
+        self._searcher = Escalator(ladder, None)
+        self._counter: PartCounter | None = None
+        self._share = Share()
+        self._searching = self._may_count = False
+        self._slices = self._searched = self._counted = self.found = 0
+        self._earlier: Counter[str] = Counter()
+
+    @property
+    def busy(self) -> bool:
+        return self._searching or self._counting
+
+    @property
+    def _counting(self) -> bool:
+        return self._counter is not None and self._counter.busy
+
+    def start(self, share: Share) -> None:
+        self._share, self._slices, self._searched, self._counted = share, 0, 0, 0
+        self._searching = share.stage != BY_PARTS
+        self._may_count = not len(share.nogoods)  # the counter cannot leave out what nogoods exclude
+        if self._searching:
+            self._searcher.start(share)
+        else:
+            self._start_counter()
+
+    def _start_counter(self) -> "PartCounter":
+        from gpusub.host.counting.counter import PartCounter
+
+        self._counter = self._counter or PartCounter(self._ladder.space, self._ladder.twins(), self._memo_bytes)
+        self._counter.start(self._share._replace(stage=BY_PARTS))
+        return self._counter
+
+    def step(self, budget: int, wanted: int | None) -> bool:
+        self._slices += 1
+        lead = HEAD_START if wanted is None else LIMITED_HEAD_START
+        if self._searching and self._may_count and self._searched and self._slices > lead and not self._counting:
+            self._start_counter()
+        turn = SEARCH_TURN if wanted is None else 2
+        if self._counter and self._counter.busy and (not self._searching or self._slices % turn):
+            self._count(self._counter, budget)
+        else:
+            self._search(budget, wanted)
+        return wanted is None or self.found < wanted
+
+    def _count(self, counter: "PartCounter", budget: int) -> None:
+        counter.step(budget, None)
+        found, _ = counter.take()
+        self._counted += found
+        self.found += found
+        if self._searching and not counter.busy:
+            self._drop_search()
+
+    def _search(self, budget: int, wanted: int | None) -> None:
+        # All that has been reported for this share, and all that is still wanted, are among the search's embeddings.
+        goal = None if wanted is None else wanted - self.found + self._counted
+        self._searcher.step(budget, None if goal is None else goal - self._searched)
+        self._searched += self._searcher.take()[0]
+        self._searching = self._searcher.busy
+        if not self._may_count or not self._searching or (goal is not None and self._searched >= goal):
+            self._drop_counter()
+
+    def _drop_search(self) -> None:
+        self._earlier.update(self._searcher.counters())
+        self._searcher, self._searching = Escalator(self._ladder, None), False
+
+    def _drop_counter(self) -> None:
+        """Report the search's progress from now on."""
+        self.found += self._searched - self._counted
+        self._may_count, self._searched, self._counted = False, 0, 0
+        if self._counter and self._counter.busy:
+            self._earlier.update(self._counter.counters())
+            self._counter = None
+
+    def take(self) -> tuple[int, None]:
+        found, self.found = self.found, 0
+        return found, None
+
+    def split(self) -> Share | None:
+        if self._counter and self._counter.busy:
+            share = self._counter.split()
+            if share and self._searching:
+                self._drop_search()
+            return share
+        if self._may_count and (self._searched or self._slices < BARREN_SLICES):
+            return None
+        self._drop_counter()
+        return self._searcher.split()
+
+    def counters(self) -> dict[str, int]:
+        if not self._earlier and not self._counter:
+            return self._searcher.counters()
+        return (
+            self._earlier
+            + Counter(self._searcher.counters())
+            + Counter(self._counter.counters() if self._counter else {})
+        )

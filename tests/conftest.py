@@ -1,0 +1,25 @@
+import pytest
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Shrink every budget, so that small graphs meet the slicing, stealing, restarts and escalation of large ones."""
+    from gpusub.host import team
+    from gpusub.host.counting import counter
+    from gpusub.kernels.cpu import executor
+    from gpusub.matching import counting, escalation, run
+
+    for module, name, value in [
+        (team, "SLICE_NODES", 12),
+        (team, "ROUND_SECONDS", 0.0),
+        (executor, "SLICE_WORK", 300),
+        (escalation, "PLAIN_FAILURES", 3),
+        (escalation, "RESTART_FAILURES", 2),
+        (escalation, "PROPAGATING_SLICES", 3),
+        (counting, "BARREN_SLICES", 6),
+        (counting, "LIMITED_HEAD_START", 2),
+        (counter, "FIRST_MEMO_WORDS", 4200),
+        (run, "TRIAL_CANDIDATES", 10),
+        (run, "TRIAL_GROWTH", 2),
+    ]:
+        monkeypatch.setattr(module, name, value)
