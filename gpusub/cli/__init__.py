@@ -21,6 +21,7 @@ COMMANDS = {
     "match": "list the embeddings of a query, or draw one",
     "explain": "show a query's plan, and the candidates left after each stage",
     "index": "store a graph of any size as an index, which opens at once",
+    "history": "warm up, list, prune or clear the filters that queries leave for later ones",
     "generate": "make a seeded power-law graph, or a set of queries by random walk",
 }
 

@@ -22,6 +22,8 @@ class Explanation:
     """The query's vertices as the DAG orders them, from its root."""
     candidates: dict[str, list[int]] = field(default_factory=dict)
     """For each stage, how many candidates each vertex of `order` has after it. A stage that empties one ends there."""
+    filters: dict[str, int] = field(default_factory=dict)
+    """As `Stats.filters`, for the search for a first match."""
     notes: list[str] = field(default_factory=list)
     verdict: str = ""
     """Whether the query has a match; if not, what ran out."""
@@ -35,6 +37,9 @@ class Explanation:
                 columns.append([stage, *(f"{size:,}" for size in sizes), *["-"] * (len(self.order) - len(sizes))])
             widths = [max(map(len, column)) + 2 for column in columns]
             lines += ["".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True)]
+        if self.filters:
+            lines.append("filters of the history, after the vertices or assignments that each pruned:")
+            lines += [f"{pruned:>12,}  {name}" for name, pruned in self.filters.items()]
         return "\n".join([*lines, *self.notes, self.verdict])
 
 
@@ -48,18 +53,31 @@ def _permitted_counts(job: Job) -> np.ndarray:
     return counts
 
 
+def _consult_history(job: Job, report: Explanation) -> dict[str, np.ndarray]:
+    """How many data vertices each query vertex permits: by its label, and after the history's filters if any fit."""
+    counts = {"label": _permitted_counts(job)}
+    if job.advisor:
+        job.advisor.before_filtering(None)
+        report.filters = dict(job.stats.filters)
+        if report.filters:
+            counts["history"] = _permitted_counts(job)
+    return counts
+
+
 def _describe_filters(job: Job, report: Explanation) -> None:
-    store, order, executor = job.query._store, job.plan.order, CpuExecutor(job.target.adjacency)
+    counts, request = _consult_history(job, report), job.request(None)
+    store, order, executor = job.query._store, request.plan.order, CpuExecutor(job.target.adjacency)
     names = store.vertices[store.positions]
     report.order = names[order].tolist()
-    report.candidates["label"] = _permitted_counts(job)[order].tolist()
-    request = job.request(None)
+    report.candidates = {stage: sizes[order].tolist() for stage, sizes in counts.items()}
     for passes in range(min(request.passes, MAX_PASSES_SHOWN) + 1):
         sizes, empty, arc = executor.sizes(request._replace(passes=passes), job.check)
         stage = f"DP pass {passes}" if passes else "degree, NLF"
         report.candidates[stage] = sizes[order][
-            : job.plan.rank[empty] + 1 if empty != NONE and passes < 2 else None
+            : request.plan.rank[empty] + 1 if empty != NONE and passes < 2 else None
         ].tolist()
+        if empty != NONE and "history" in counts and not counts["history"][empty]:
+            raise Impossible(f"query vertex {names[empty]} ran out: the history's filters reject all that it permits")
         if empty != NONE and arc == NONE:
             raise Impossible(
                 f"query vertex {names[empty]} ran out: no data vertex that it permits has its degree, its neighbours' "
@@ -74,12 +92,14 @@ def _describe_filters(job: Job, report: Explanation) -> None:
 
 
 def explain(job: Job, first_match: Callable[[], Result]) -> Explanation:
-    report = Explanation()
+    report, job.explaining = Explanation(), True
     try:
         if job.query.num_vertices:
             job.make_plan()
             _describe_filters(job, report)
+        job.stats.filters.clear()
         result = first_match()
+        report.filters = result.stats.filters
         if result.status == "interrupted":
             raise KeyboardInterrupt
     except Impossible as reason:

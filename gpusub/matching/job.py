@@ -34,12 +34,15 @@ class Advisor(Protocol):
     def before_filtering(self, roots: tuple[int, int] | None) -> None:
         """It may narrow the job's constraints, by what every embedding satisfies."""
 
+    def whole_plan(self) -> Plan:
+        """The plan for a space over all roots. Ranges of roots always refer to `Job.plan`, which stays as it is."""
+
     def after_filtering(self, roots: tuple[int, int] | None, space: CandidateSpace | None) -> None: ...
 
     def probes(self) -> Probes:
         """The filters to probe during the search. The default algorithm asks only once it is stuck."""
 
-    def finish(self, status: Status) -> None: ...
+    def finish(self, status: Status, count: int | None) -> None: ...
 
 
 class Target(NamedTuple):
@@ -50,13 +53,19 @@ class Target(NamedTuple):
     executor: Executor
     threads: int
     advise: Callable[["Job"], Advisor] | None = None  # called once a job has its plan
+    device: str = "cpu"  # as the user chose it
 
 
 def make_target(graph: Graph, device: str, threads: int | None, history: str | os.PathLike[str] | None) -> Target:
     if threads is not None and not (isinstance(threads, int | np.integer) and 1 <= threads <= MAX_THREADS):
         raise InputError(f"threads must be an integer from 1 to {MAX_THREADS}, not {threads!r}")
     adjacency = adjacency_of(graph._store)
-    return Target(graph, adjacency, executor_for(adjacency, device), int(threads or available_cores()))
+    target = Target(graph, adjacency, executor_for(adjacency, device), int(threads or available_cores()), device=device)
+    if history is None:
+        return target
+    from gpusub.history.advisor import advisors
+
+    return target._replace(advise=advisors(history, target))
 
 
 class Job:
@@ -70,6 +79,7 @@ class Job:
         self.deadline = float("inf") if options.timeout is None else self._lap + options.timeout
         self.on_check: Callable[[], None] | None = None
         self.advisor: Advisor | None = None
+        self.explaining = False  # then a history is consulted whatever that costs, and learns nothing
         check_query(target.graph, query)
         self.restrictions = restrictions_of(target.graph, query, options) if options.anchors or options.within else {}
 
@@ -83,6 +93,9 @@ class Job:
         """Add the time since the last charge to a stage."""
         now, seconds = clock(), self.stats.seconds
         seconds[stage], self._lap = seconds.get(stage, 0.0) + now - self._lap, now
+
+    def elapsed(self) -> float:
+        return sum(self.stats.seconds.values()) + clock() - self._lap
 
     def skip_time(self) -> None:
         """Leave out the time since the last charge, which was the caller's."""
@@ -103,9 +116,10 @@ class Job:
     def request(self, roots: tuple[int, int] | None) -> Request:
         algorithm = self.options.algorithm
         weights = isinstance(algorithm, DAF) and algorithm.order == "path-size"
+        plan = self.advisor.whole_plan() if self.advisor and roots is None else self.plan
         first, last = roots or (self.plan.root_first, self.plan.root_last)
         max_bytes = MAX_SPACE_BYTES if last - first > 1 else 1 << 62
-        return Request(self.constraints, self.plan, algorithm.passes or FIXED_POINT, roots, weights, max_bytes)
+        return Request(self.constraints, plan, algorithm.passes or FIXED_POINT, roots, weights, max_bytes)
 
     def filter(self, roots: tuple[int, int] | None) -> CandidateSpace | None:
         """The space of the embeddings whose root lies in a range of ids, or None if it is empty."""
@@ -130,9 +144,9 @@ class Job:
     def probes(self) -> Probes:
         return self.advisor.probes() if self.advisor else NO_PROBES
 
-    def finish(self, status: Status) -> None:
+    def finish(self, status: Status, count: int | None = None) -> None:
         if self.advisor:
-            self.advisor.finish(status)
+            self.advisor.finish(status, count)
 
     def listing(self, space: CandidateSpace, max_rows: int) -> Listing:
         """Integer vertices are written as they are, and others as their positions: see `named`."""

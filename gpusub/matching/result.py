@@ -27,9 +27,12 @@ class Stats:
     threads: int = 1
     """The most threads that searched at once."""
     seconds: dict[str, float] = field(default_factory=dict)
-    """By stage: "plan", "filter", "search". Compilation is left out."""
+    """By stage: "plan", "filter", "search", and "history" if one was consulted or fed. Compilation is left out."""
     prunings: dict[str, int] = field(default_factory=dict)
     """How often each technique acted. One that never did has no entry."""
+    filters: dict[str, int] = field(default_factory=dict)
+    """The history's filters that were used, each with its query vertices and its pattern, and what it pruned: data
+    vertices before filtering if it is on one query vertex, and otherwise assignments during the search."""
     launches: int = 0
     """Of CUDA kernels."""
     synchronizations: int = 0
