@@ -1,9 +1,7 @@
 """How kernels, and the functions that they call, are compiled and cached. Only this module imports numba-cuda."""
 
 import logging
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from inspect import isfunction
 from typing import Any
@@ -12,26 +10,13 @@ from numba import cuda
 
 from gpusub.kernels import compiling
 from gpusub.kernels.bits import EMITTERS
+from gpusub.kernels.cuda.timing import off_the_clock
 
-__all__ = ["KERNELS", "SIMULATED", "cuda", "kernel", "off_the_clock"]
+__all__ = ["KERNELS", "SIMULATED", "cuda", "kernel"]
 
 
 SIMULATED = bool(cuda.config.ENABLE_CUDASIM)
 KERNELS: dict[str, Any] = {}  # by qualified name
-
-
-@contextmanager
-def off_the_clock() -> Iterator[None]:
-    """Stop `clock`, on which time-outs are read, for work that a process does once."""
-    account = compiling._Dispatcher
-    with account._lock:
-        seconds, since = account.seconds, account._since
-        start = time.perf_counter()
-        account._since = since or start
-        try:
-            yield
-        finally:
-            account.seconds, account._since = seconds + time.perf_counter() - start, since
 
 
 def _register_word_operation(function: Callable[..., int]) -> None:

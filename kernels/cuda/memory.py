@@ -1,5 +1,6 @@
 """Device memory: every call that the kernels' runtime makes to CuPy, and what takes its place on the simulator."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
@@ -63,7 +64,7 @@ class CupyMemory:
 
 
 class SimulatedArray:
-    """Gives Python integers, as compiled code widens where NumPy's scalars wrap; and checks each index and value."""
+    """Gives every item as an int64, as compiled code widens where NumPy's scalars wrap; and checks each index."""
 
     def __init__(self, array: np.ndarray) -> None:
         self.dtype, self._items = array.dtype, array.data
@@ -71,10 +72,10 @@ class SimulatedArray:
     def __len__(self) -> int:
         return len(self._items)
 
-    def __getitem__(self, index: int) -> int:
+    def __getitem__(self, index: int) -> np.int64:
         if index < 0:
             raise IndexError(f"index {index} is negative")
-        return self._items[index]
+        return np.int64(self._items[index])
 
     def __setitem__(self, index: int, value: int) -> None:
         if index < 0:
@@ -87,7 +88,9 @@ class SimulatedMemory:
 
     @contextmanager
     def selected(self) -> Iterator[None]:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "overflow encountered in scalar subtract")  # as in `mask &= mask - 1`
+            yield
 
     def name(self) -> str:
         return "numba's CUDA simulator"
