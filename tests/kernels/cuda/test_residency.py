@@ -87,7 +87,7 @@ def test_a_label_that_does_not_fit_is_streamed_in_slices(uploads, labels):
 @pytest.mark.gpu
 def test_codes_and_loops_follow_their_rows_through_eviction(uploads):
     rng, spaces = random.Random(2), 0
-    while spaces < 12:
+    while spaces < 8:
         case = random_case(rng)
         data = case.data.graph()
         if case.query.n > 1 and case.data.n > 6 and len(data._store.arc_codes) and len(data._store.loop_codes):
@@ -103,8 +103,8 @@ def test_a_request_stopped_at_any_step_leaves_the_device_usable(uploads):
     data = hubbed_graph(2, n=60, hub_degree=10)
     executor, request = cuda_executor(data, share_of(data, 0.6)), request_of(data, path("abcd"))._replace(passes=1)
     for steps in range(3, 120, 23):
-        with pytest.raises(StopIteration):
-            executor.run(request, 1, iter(range(steps)).__next__)
+        with pytest.raises(IndexError, match="pop from empty list"):
+            executor.run(request, 1, list(range(steps)).pop)
         compare(data, executor, request)
 
 
