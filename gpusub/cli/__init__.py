@@ -23,6 +23,7 @@ COMMANDS = {
     "index": "store a graph of any size as an index, which opens at once",
     "history": "warm up, list, prune or clear the filters that queries leave for later ones",
     "generate": "make a seeded power-law graph, or a set of queries by random walk",
+    "doctor": "show versions and the GPU, and compare the GPU with the CPU",
 }
 
 _EXAMPLES = """examples:

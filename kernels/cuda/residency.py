@@ -76,9 +76,9 @@ class FreeList:
 class Place(NamedTuple):
     """A segment's ranges in the shared arrays. It has one index more than vertices, for its last offset."""
 
-    index: int
+    first_index: int
     num_indices: int
-    arc: int
+    first_arc: int
     num_arcs: int
 
 
@@ -146,7 +146,8 @@ class ResidentGraph:
             if not self._admit(gpu, segment, in_use):
                 raise MemoryError("the neighbours of one vertex do not fit on the device")
             in_use.add(segment)
-            batch.append(task._replace(first=first, last=last, shift=self._places[segment].index - self._cuts[segment]))
+            shift = self._places[segment].first_index - self._cuts[segment]
+            batch.append(task._replace(first=first, last=last, shift=shift))
         if batch:
             yield batch
 
@@ -167,8 +168,8 @@ class ResidentGraph:
             if oldest is None or oldest in in_use:
                 return False
             evicted = self._places.pop(oldest)
-            self._free_indices.give_back(evicted.index, evicted.num_indices)
-            self._free_arcs.give_back(evicted.arc, evicted.num_arcs)
+            self._free_indices.give_back(evicted.first_index, evicted.num_indices)
+            self._free_arcs.give_back(evicted.first_arc, evicted.num_arcs)
         place = Place(index, num_indices, arc, num_arcs)
         self._upload(gpu, first, last, place)  # first, since a time-out can interrupt it
         self._free_indices.take(index, num_indices)
@@ -179,9 +180,9 @@ class ResidentGraph:
     @traced("upload rows")
     def _upload(self, gpu: Gpu, first: int, last: int, place: Place) -> None:
         data, start, stop = self._data, int(self._offsets[first]), int(self._offsets[last])
-        gpu.write(self.rows.offsets, place.index, self._offsets[first : last + 1] + (place.arc - start))
+        gpu.write(self.rows.offsets, place.first_index, self._offsets[first : last + 1] + (place.first_arc - start))
         for name in "signatures", "max_neighbor_degrees", "loop_codes":
-            gpu.write(getattr(self.summaries, name), place.index, getattr(data, name)[first:last])
-        gpu.write(self.rows.neighbors, place.arc, data.neighbors[start:stop])
+            gpu.write(getattr(self.summaries, name), place.first_index, getattr(data, name)[first:last])
+        gpu.write(self.rows.neighbors, place.first_arc, data.neighbors[start:stop])
         width = data.code_bytes
-        gpu.write(self.rows.arc_codes, place.arc * width, data.arc_codes[start * width : stop * width])
+        gpu.write(self.rows.arc_codes, place.first_arc * width, data.arc_codes[start * width : stop * width])

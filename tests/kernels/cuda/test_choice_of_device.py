@@ -87,7 +87,7 @@ def test_a_gpu_that_fails_later_stops_cuda_but_not_auto(data, monkeypatch, caplo
 def test_a_space_too_large_for_one_piece_gives_the_same_count(monkeypatch):
     data = hubbed_graph(0, n=80, hub_degree=20)
     expected = gpusub.Matcher(data, device="cpu").count(path("abc"), algorithm="daf").count
-    monkeypatch.setattr("gpusub.matching.job.MAX_SPACE_BYTES", 600)
+    monkeypatch.setattr("gpusub.matching.job.MAX_SPACE_BYTES", 200)
     result = gpusub.Matcher(data, device="cuda").count(path("abc"), algorithm="daf")
     assert (result.count, result.stats.device, result.stats.spaces > 1) == (expected, "cuda", True)
 

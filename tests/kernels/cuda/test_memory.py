@@ -1,6 +1,7 @@
 """The calls to CuPy, on a strict stand-in and against the installed library."""
 
 import inspect
+import re
 from operator import attrgetter
 
 import numpy as np
@@ -25,6 +26,7 @@ def cupy(monkeypatch):
 
 
 @pytest.mark.gpu
+@pytest.mark.filterwarnings("ignore:overflow encountered in scalar subtract")
 def test_the_executor_works_through_cupy(request, monkeypatch):
     if SIMULATED:
         stand_in = CupyMemory(request.getfixturevalue("cupy"))
@@ -32,6 +34,14 @@ def test_the_executor_works_through_cupy(request, monkeypatch):
     data = hubbed_graph(0)
     assert isinstance(runtime.device_memory(), CupyMemory)
     assert compare(data, cuda_executor(data), request_of(data, path("abcab"))).space
+
+
+def signature(function):
+    """A compiled function shows its signature, with C types, only in the first line of its documentation."""
+    if inspect.isfunction(function):
+        return inspect.signature(function)
+    parameters = re.search(r"\((.*)\)", function.__doc__.splitlines()[0])[1]
+    return inspect.signature(eval(f"lambda {parameters.replace('int ', '')}: None"))
 
 
 def test_every_call_fits_the_real_cupy(cupy):
@@ -44,10 +54,10 @@ def test_every_call_fits_the_real_cupy(cupy):
         assert gpu.memory.free_and_total_bytes() == (1 << 29, 1 << 30)
     assert len(cupy.calls) == 8
     for name, (arguments, keywords) in cupy.calls.items():
-        inspect.signature(attrgetter(name)(real)).bind(*arguments, **keywords)
-    inspect.signature(real.ndarray.set).bind("self", "values")
-    inspect.signature(real.ndarray.get).bind("self", out="values")
-    inspect.signature(real.cuda.MemoryPool.free_bytes).bind("self")
+        signature(attrgetter(name)(real)).bind(*arguments, **keywords)
+    signature(real.ndarray.set).bind("self", "values")
+    signature(real.ndarray.get).bind("self", out="values")
+    signature(real.cuda.MemoryPool.free_bytes).bind("self")
     assert all(hasattr(context, "__enter__") for context in (real.cuda.Device, real.cuda.Stream.null))
     assert issubclass(real.cuda.memory.OutOfMemoryError, MemoryError)
 
