@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpusub.errors import TooLargeError
+from gpusub.errors import InputError, TooLargeError
 from gpusub.graph.convert import as_graph
 from gpusub.kernels.compiling import clock
 from gpusub.matching.algorithms import Algorithm
+from gpusub.matching.batch import Timed, count_each
 from gpusub.matching.job import Job, make_target
 from gpusub.matching.options import check_options
 from gpusub.matching.progress import Progress
 from gpusub.matching.result import Result
 from gpusub.matching.run import Run
-from gpusub.matching.stream import Stream, mappings, raise_if_cut_short
+from gpusub.matching.stream import Answering, Stream, mappings, raise_if_cut_short
 
 if TYPE_CHECKING:
     from gpusub.matching.explanation import Explanation
@@ -72,12 +74,44 @@ class Matcher:
     def _job(self, query: Any, *options: Any) -> Job:
         return Job(self._target, as_graph(query), check_options(*options))
 
-    def _batches(self, run: Run) -> Iterator[np.ndarray]:
-        return _with_progress(run) if self._progress else run.batches()
+    def _jobs(self, queries: Iterable[Any], **options: Any) -> list[Job]:
+        """All are checked before any is begun, so that a bad one loses no work."""
+        if isinstance(queries, str | bytes) or not isinstance(queries, Iterable):
+            raise InputError(f"expected a list of queries, not {type(queries).__name__}")
+        checked = check_options(**options)
+        if checked.within:  # an iterator would serve the first query only
+            within = {u: list(each) if isinstance(each, Iterator) else each for u, each in checked.within.items()}
+            checked = checked._replace(within=within)
+        jobs = []
+        for number, query in enumerate(queries):
+            try:
+                jobs.append(Job(self._target, as_graph(query), checked))
+            except (InputError, TooLargeError) as error:
+                raise type(error)(f"query {number}: {error}") from None
+        return jobs
+
+    def _start(self, job: Job, max_rows: int = 0, lazy: bool = False) -> tuple[Answering, Iterator[np.ndarray]]:
+        """A run of the job, and its batches. Iterating over those does the work."""
+        run = Run(job, max_rows, lazy)
+        return run, _with_progress(run) if self._progress else run.batches()
+
+    def _count_each(self, jobs: Sequence[Job]) -> Generator[Timed, None, None]:
+        """The results in order, each as soon as it is known."""
+        done, progress = 0, Progress(len(jobs), "queries")
+
+        def tick() -> None:
+            if self._progress:
+                progress.show(done)
+
+        with closing(progress), closing(count_each(jobs, tick)) as results:
+            for timed in results:
+                tick()
+                done += 1
+                yield timed
 
     def _count(self, job: Job) -> Result:
-        run = Run(job)
-        next(self._batches(run), None)
+        run, batches = self._start(job)
+        next(batches, None)
         return run.result()
 
     def count(
@@ -94,6 +128,26 @@ class Matcher:
         """Count the embeddings, exactly, without listing them. Ctrl-C returns what was counted so far."""
         return self._count(self._job(query, limit, timeout, algorithm, induced, unique, anchors, within))
 
+    def count_many(
+        self,
+        queries: Iterable[Any],
+        limit: int | None = None,
+        timeout: float | None = None,
+        algorithm: str | Algorithm = "auto",
+        induced: bool = False,
+        unique: bool = False,
+        anchors: Anchors = None,
+        within: Within = None,
+    ) -> list[Result]:
+        """Count each query, with the options applied to each by itself. With a GPU, the next query is filtered while
+        this one is searched. After Ctrl-C, the unfinished ones have the status "interrupted".
+
+        >>> [result.count for result in Matcher("clique:4").count_many(["triangle", "cycle:4"], unique=True)]
+        [4, 3]
+        """
+        options = {"algorithm": algorithm, "induced": induced, "unique": unique, "anchors": anchors, "within": within}
+        return [result for result, _ in self._count_each(self._jobs(queries, limit=limit, timeout=timeout, **options))]
+
     def find(
         self,
         query: Any,
@@ -107,9 +161,9 @@ class Matcher:
     ) -> Result:
         """List the embeddings in `Result.embeddings`. Raises TooLargeError if they would take over 2 GiB."""
         job = self._job(query, limit, timeout, algorithm, induced, unique, anchors, within)
-        run, most = Run(job, _rows_in(FIND_BATCH_BYTES, job)), _rows_in(MAX_FIND_BYTES, job)
-        batches = []
-        for batch in self._batches(run):
+        run, found = self._start(job, _rows_in(FIND_BATCH_BYTES, job))
+        batches, most = [], _rows_in(MAX_FIND_BYTES, job)
+        for batch in found:
             batches.append(batch)
             if run.count > most:
                 raise TooLargeError(
@@ -133,8 +187,7 @@ class Matcher:
     ) -> Stream:
         """The embeddings as arrays of about a megabyte, found as they are asked for."""
         job = self._job(query, limit, timeout, algorithm, induced, unique, anchors, within)
-        run = Run(job, _rows_in(STREAM_BATCH_BYTES, job), lazy=True)
-        return Stream(run, self._batches(run))
+        return Stream(*self._start(job, _rows_in(STREAM_BATCH_BYTES, job), lazy=True))
 
     def iter(
         self,
@@ -196,8 +249,6 @@ class Matcher:
 
 
 def _with_progress(run: Run) -> Iterator[np.ndarray]:
-    progress = Progress(run)
-    try:
+    with closing(Progress(run.job.options.limit)) as progress:
+        run.job.on_check = lambda: progress.show(run.count)
         yield from run.batches()
-    finally:
-        progress.close()

@@ -3,30 +3,27 @@
 from typing import Any
 
 from gpusub.kernels.compiling import clock
-from gpusub.matching.run import Run
 
 DELAY_SECONDS = 1.0
 
 
 class Progress:
-    """Shows the embeddings found so far on stderr: as a bar towards the limit, if there is one."""
+    """Shows on stderr how many things are done: as a bar, if there is a total."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._due = run, clock() + DELAY_SECONDS
+    def __init__(self, total: int | None, unit: str = "embeddings") -> None:
+        self._total = total if total and total < 1e300 else None
+        self._unit, self._due = unit, clock() + DELAY_SECONDS
         self._bar: Any = None
-        run.job.on_check = self._update
 
-    def _update(self) -> None:
+    def show(self, done: int, remark: str = "") -> None:
         if self._bar is None and clock() >= self._due:
             from tqdm import tqdm
 
-            limit = self._run.job.options.limit
-            total = limit if limit and limit < 1e300 else None
-            self._bar = tqdm(
-                desc="searching", total=total, unit=" embeddings", unit_scale=True, leave=False, miniters=0
-            )
+            unit, scaled = f" {self._unit}", self._unit == "embeddings"
+            self._bar = tqdm(desc="searching", total=self._total, unit=unit, unit_scale=scaled, leave=False, miniters=0)
         if self._bar is not None:
-            self._bar.update(min(self._run.count, 10**300) - self._bar.n)
+            self._bar.set_postfix_str(remark, refresh=False)
+            self._bar.update(min(done, 10**300) - self._bar.n)
 
     def close(self) -> None:
         if self._bar is not None:

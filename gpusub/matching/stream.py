@@ -1,15 +1,26 @@
 """Embeddings in batches, found as they are asked for."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from gpusub.errors import InputError
+from gpusub.matching.job import Job
 from gpusub.matching.result import Result
-from gpusub.matching.run import Run
 
 ROWS_AT_ONCE = 256  # that are turned into dicts
+
+
+class Answering(Protocol):
+    """A query that is being answered, here or on a cluster."""
+
+    job: Job
+
+    @property
+    def count(self) -> int: ...
+
+    def result(self, embeddings: np.ndarray | None = None) -> Result: ...
 
 
 class Stream:
@@ -19,7 +30,7 @@ class Stream:
     consumer takes does not count towards the time-out.
     """
 
-    def __init__(self, run: Run, batches: Iterator[np.ndarray]) -> None:
+    def __init__(self, run: Answering, batches: Iterator[np.ndarray]) -> None:
         self._run, self._batches, self._ended = run, batches, False
         self.columns = run.job.query.vertices
 
