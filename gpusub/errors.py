@@ -16,6 +16,10 @@ class DeviceError(GpusubError):
     """The GPU was asked for and cannot be used."""
 
 
+class ClusterError(GpusubError):
+    """A scheduler or a worker cannot be used."""
+
+
 class MissingExtraError(GpusubError, ImportError):
     """An optional dependency is needed and not installed."""
 

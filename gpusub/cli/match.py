@@ -12,8 +12,9 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from gpusub.cli.answers import Answer, exit_status
+from gpusub.cli.cluster import add_cluster_arguments, wants_cluster
 from gpusub.cli.inputs import Named, read_data, read_queries
-from gpusub.cli.searching import Matchers, add_search_arguments, search_options
+from gpusub.cli.searching import Matchers, add_search_arguments, open_matchers, search_options
 from gpusub.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,9 +22,12 @@ if TYPE_CHECKING:
 
     from gpusub.graph.graph import Graph
 
+_PARTS = "parts"  # in place of a format: a folder of Parquet files, written by a cluster's workers
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_search_arguments(parser, many_queries=False)
+    add_cluster_arguments(parser, resumable=False)
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", metavar="FILE", default="-", help="where to write the embeddings (default: standard output)")
     add("--output-format", metavar="FORMAT", help="csv, tsv, jsonl, json or parquet (default: by extension, or csv)")
@@ -46,6 +50,11 @@ class _Listing:
         while graph_column in names:
             graph_column = f"_{graph_column}"
         return [(graph_column, False)] * self.answer.by_graph + [(name, is_text) for name in names]
+
+    def write_parts(self, folder: str) -> None:
+        start = perf_counter()
+        result = self._matchers.only.write_parquet(self._query, folder, **self._options)
+        self.answer.add(result, perf_counter() - start)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         import numpy as np
@@ -75,6 +84,10 @@ def _checked_format(args: Namespace) -> str:
     from gpusub.output import output_format
     from gpusub.output.destination import check_writable
 
+    if wants_cluster(args) and args.output != "-" and output_format(args.output, args.output_format) == "parquet":
+        if args.plot:
+            raise InputError("--plot cannot be used while workers write Parquet parts; draw in a separate command")
+        return _PARTS
     check_writable(args.output)
     inputs = [args.data, args.labels, *args.queries, *(path for _, path in args.within)]
     for path in filter(os.path.isfile, filter(None, inputs)):
@@ -99,14 +112,19 @@ def run(args: Namespace) -> int:
         check_plot(args.plot, query.graph)
         if args.limit is None and args.output == "-":
             options["limit"] = 1
-    listing = _Listing(query, Matchers(read_data(args), args), options)
+    with open_matchers(read_data(args), args) as matchers:
+        listing = _Listing(query, matchers, options)
+        if chosen_format == _PARTS:
+            listing.write_parts(args.output)
+        else:
+            write_blocks(listing, args.output, chosen_format, listing.columns(), listing.answer.as_json)
     answer, notice = listing.answer, logging.getLogger("gpusub").warning
-    write_blocks(listing, args.output, chosen_format, listing.columns(), answer.as_json)
     if args.json and args.output != "-":
         print(json.dumps(answer.as_json()))
     if answer.status == "limit":
         notice("%s: stopped at the limit, so there may be more", query.name)
-    answer.warn_if_cut_short()
+    if chosen_format != _PARTS:  # the folder's own notice has said so
+        answer.warn_if_cut_short()
     if args.plot and answer.status != "interrupted":
         if listing.first is None:
             notice("%s was not drawn, since no embedding was found", args.plot)

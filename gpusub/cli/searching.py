@@ -6,10 +6,12 @@ import logging
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import gpusub
 from gpusub.cli.algorithms import parse_algorithm
+from gpusub.cli.cluster import cluster_matcher, wants_cluster
 from gpusub.cli.inputs import QUERY_HELP, Named, add_reader_options
 from gpusub.cli.process import notices_about, on_terminal
 from gpusub.errors import InputError
@@ -107,15 +109,25 @@ def make_matcher(data: Graph, args: Namespace) -> Any:
 class Matchers:
     """A matcher for each data graph in turn. A lone graph keeps its matcher, and so stays on its device."""
 
-    def __init__(self, data: list[Named], args: Namespace) -> None:
+    def __init__(self, data: list[Named], args: Namespace, only: Any = None) -> None:
         self.data = data
         self._args = args
-        self._only = make_matcher(data[0].graph, args) if len(data) == 1 else None
+        self.only = only or (make_matcher(data[0].graph, args) if len(data) == 1 else None)
 
     def __iter__(self) -> Iterator[Any]:
-        if self._only is not None:
-            yield self._only
+        if self.only is not None:
+            yield self.only
             return
         for name, graph in self.data:
             with notices_about(name):
                 yield make_matcher(graph, self._args)
+
+
+@contextmanager
+def open_matchers(data: list[Named], args: Namespace) -> Iterator[Matchers]:
+    """On a cluster, if the options ask for one."""
+    if wants_cluster(args):
+        with cluster_matcher(data, args) as matcher:
+            yield Matchers(data, args, matcher)
+    else:
+        yield Matchers(data, args)
