@@ -55,8 +55,8 @@ def _piece(fields: tuple[Any, ...]) -> Piece:
 def _key_of(ledger: Ledger) -> str:
     """All that decides a query's pieces and its count. The time-out does not, so a later run may allow more."""
     question, options = ledger.question, ledger.question.options
-    limit = None if options.limit is None else hex(options.limit)
-    digest = hashlib.sha256(repr((fingerprint(question.query), options._replace(limit=None), limit)).encode())
+    numbers = _encoded((options.limit, question.classes))
+    digest = hashlib.sha256(repr((fingerprint(question.query), options._replace(limit=None), numbers)).encode())
     for u, ids in sorted(question.restrictions.items()):
         digest.update(np.concatenate([[u, len(ids)], ids]).astype("<i8").tobytes())
     return digest.hexdigest()

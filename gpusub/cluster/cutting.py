@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gpusub.cluster.messages import Piece, Portion
-from gpusub.host.worker import Share, slots_of
+from gpusub.host.worker import Share
 from gpusub.kernels.cpu.executor import add_weights
 from gpusub.kernels.layouts import CandidateSpace
 
@@ -29,9 +29,9 @@ def weighted_candidates(space: CandidateSpace, u: int, check: Callable[[], None]
     """The slots of u's candidates, and their entries in DAF's weight array."""
     if not len(space.weights):
         add_weights(space, check)
-    words = np.arange(space.first[u] >> 6, (space.last[u] + 63) >> 6)
-    slots = slots_of(words, space.members[space.base[u] + words])
-    start = space.ranks[space.base[u] + words[0]]
+    base, first, last = space.base[u], space.first[u] >> 6, (space.last[u] + 63) >> 6
+    bits = np.unpackbits(space.members[base + first : base + last].view(np.uint8), bitorder="little")
+    slots, start = (first << 6) + np.flatnonzero(bits), space.ranks[base + first]
     return slots, space.weights[start : start + len(slots)]
 
 

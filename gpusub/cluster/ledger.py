@@ -133,4 +133,5 @@ class Ledger:
         return self.status is not None
 
     def result(self, embeddings: np.ndarray | None = None) -> Result:
-        return Result(self.count, self.status or "interrupted", self.job.stats, embeddings, self.job.query.vertices)
+        columns = self.job.query.vertices if self._listing else None
+        return Result(self.count, self.status or "interrupted", self.job.stats, embeddings, columns)

@@ -27,6 +27,7 @@ BATCH_CELLS = 1 << 17
 PROBE_CELLS = 1 << 19
 GRACE_SECONDS = 0.1  # after a time-out, for handing back the rest, which a checkpoint can then keep
 QUOTA_SECONDS = 0.25  # of work before the quota applies
+UNDECIDED_SECONDS = 0.5  # that a probe goes on for, while the search has nothing to give away
 RANGES_WHEN_TOO_LARGE = 4
 SPLITS_PER_STEP = 4
 WIDE_ROOT = 16 * MAX_ROOTS  # a root with more candidates is cut even if no other worker is waiting
@@ -118,21 +119,20 @@ class Search:
         while team.busy and (wanted is None or found < wanted):
             if is_trial and not found and team.counters().get("restart"):
                 return None
-            if clock() > end or sum(rows.size for _, rows in finds if rows is not None) > PROBE_CELLS:
-                return self._cut(team, ways)
+            is_full = sum(rows.size for _, rows in finds if rows is not None) > PROBE_CELLS
+            if is_full or clock() > end:
+                # The root is the vertex that the search itself began with, which it shows by giving work away.
+                share = next(worker for worker in team.workers if worker.busy).split()
+                if share or is_full or clock() > end + UNDECIDED_SECONDS:
+                    self._drop_team()
+                    u = int(share.vertices[0] if share and share.vertices else self._job.plan.order[0])
+                    return cut(u, *weighted_candidates(self.space, u, self._job.check), ways)
             self._job.check()
             finds += team.run_round(None if wanted is None else wanted - found)
             found = sum(count for count, _ in finds)
         harvest.add(finds)
         self._note_counters(team)
         return ()
-
-    def _cut(self, team: Team, ways: int) -> tuple[Portion, ...]:
-        """The root is the vertex that the search itself chose to begin with."""
-        share = next(worker for worker in team.workers if worker.busy).split()
-        u = int(share.vertices[0] if share and share.vertices else self._job.plan.order[0])
-        self._drop_team()
-        return cut(u, *weighted_candidates(self.space, u, self._job.check), ways)
 
     def run(self, portions: tuple[Portion, ...], harvest: Harvest) -> tuple[Portion, ...]:
         """Search until the harvest is due, and return what is left, the coarsest first."""

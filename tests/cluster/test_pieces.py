@@ -77,8 +77,9 @@ def spread(tmp_path, monkeypatch):
     """Makes matchers whose tasks hand back their rest after a few nodes."""
     monkeypatch.setattr(team, "SLICE_NODES", 40)
     monkeypatch.setattr(team, "ALONE_SECONDS", 0)
-    monkeypatch.setattr(team.Team.run_round, "__defaults__", (0.0,))
+    monkeypatch.setattr(team, "ROUND_SECONDS", 0)
     monkeypatch.setattr(session, "LEAST_SECONDS", -1)
+    monkeypatch.setattr(session, "UNDECIDED_SECONDS", 0)
     monkeypatch.setattr(dispatch, "LEAST_SECONDS", 0)
     monkeypatch.setattr(dispatch, "BUDGET_SECONDS", (0, 0))
     monkeypatch.setattr(dispatch, "MAX_DEATHS", 20)
