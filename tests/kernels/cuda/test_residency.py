@@ -170,3 +170,11 @@ def test_offsets_beyond_32_bits_in_the_graph_and_on_the_device(skipped, tmp_path
         monkeypatch.setattr(runtime.device_memory(), "allocate", on_disk)
         monkeypatch.setattr(FreeList, "__init__", mostly_taken)
     assert compare(data, CudaExecutor(moved, 1 << 40 if simulated() else None), request_of(data, query)).space
+
+
+@pytest.mark.gpu
+def test_a_batch_ends_before_its_own_rows_would_be_evicted(uploads, monkeypatch):
+    monkeypatch.setattr("gpusub.kernels.cuda.executor.BUDGET_PER_ITEM", 1)
+    data = hubbed_graph(1, n=120, labels="ab", hub_degree=20)
+    assert compare(data, cuda_executor(data, share_of(data, 0.4)), request_of(data, path("aba"))).space
+    assert len(uploads) > len(set(uploads))
