@@ -75,29 +75,30 @@ def _compare(matchers: Sequence[Any], queries: Sequence[Query], algorithm: str, 
     return pairs
 
 
-def _warm_up(graph: Any, folder: Path) -> str:
+def _warm_up(graph: Any, folder: Path, seconds: float) -> str:
     target = make_target(graph, "cpu", 1, None)
     history, start = History(folder, target), time.process_time()
-    patterns = warm(history, target).patterns
+    patterns, done = warm(history, target, seconds)
     seconds, summary = time.process_time() - start, history.store.summary()
-    return (
-        f"Warm-up: {patterns:,} patterns in {seconds:.1f} s; {summary.filters:,} filters, {summary.bytes / 1e6:.1f} MB."
-    )
+    size = f"{summary.filters:,} filters, {summary.bytes / 1e6:.1f} MB"
+    return f"Warm-up: {done:,} of {patterns:,} patterns in {seconds:.1f} s; {size}."
 
 
 def _measure_graph(name: str, queries: Sequence[Query], arguments: Any, folder: Path) -> bool:
     """Prints its table, and returns whether all counts were right."""
     data = read_data(arguments.data, name)
+    unrelated = [graph_of(pattern) for pattern in warm_up_queries(data)]
     graph, lines, right = graph_of(data), [], True
-    print(f"## {name}\n\n{_warm_up(graph, folder / 'warm')}\n", flush=True)
+    print(f"## {name}\n\n{_warm_up(graph, folder / 'warm', arguments.warm_up)}\n", flush=True)
     for algorithm in arguments.algorithms:
         copy = shutil.copytree(folder / "warm", folder / algorithm)
         matchers = [gpusub.Matcher(graph, "cpu", 1, history) for history in (None, copy)]
-        for pattern in warm_up_queries(data):  # loads the compiled code
-            matchers[0].count(graph_of(pattern), limit=PUBLISHED_LIMIT, timeout=0.1, algorithm=algorithm)
+        for pattern in unrelated:  # loads the compiled code
+            matchers[0].count(pattern, limit=PUBLISHED_LIMIT, timeout=0.1, algorithm=algorithm)
+        matchers[1].explain(unrelated[1], timeout=0.1)  # which learns nothing
         everything = []
         for query_set, members in groupby(queries, lambda query: query.set):
-            sample = spread(list(members), arguments.sample * (4 if algorithm == "auto" else 1))
+            sample = spread(list(members), arguments.sample * (5 if algorithm == "auto" else 1))
             pairs = _compare(matchers, sample, algorithm, arguments.timeout)
             lines.append([algorithm, query_set, *_figures(pairs)])
             everything += pairs
@@ -121,8 +122,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     add_selection(parser)
     add = parser.add_argument
     add("--algorithms", nargs="+", choices=ALGORITHMS, default=ALGORITHMS, help="default: all")
-    add("--sample", type=int, default=4, metavar="N", help="queries of each set; for auto, 4 N (default: 4)")
-    add("--timeout", type=float, default=0.5, metavar="SECONDS", help="default: 0.5")
+    add("--sample", type=int, default=2, metavar="N", help="queries of each set; for auto, 5 N (default: 2)")
+    add("--timeout", type=float, default=0.25, metavar="SECONDS", help="default: 0.25")
+    add("--warm-up", type=float, default=8.0, metavar="SECONDS", help="for each graph (default: 8)")
     arguments = parser.parse_args(argv)
     if arguments.sample < 1:
         parser.error("--sample must be 1 or more")

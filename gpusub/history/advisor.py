@@ -27,6 +27,7 @@ from gpusub.matching.result import Status
 
 MAX_STEPS = 4000  # of placing patterns in one query
 STEP_SECONDS = 4e-6  # about what a step costs, with the selection among what it finds
+READING_SECONDS = 1e-4  # what it costs, once, to enter a pattern in the catalogue
 CANDIDATE_SECONDS = 4e-8  # about what the bulk stage takes for each of `Plan.estimate`
 AUTO_SHARE = 0.04  # of a query's time, for consulting, and again for learning
 AUTO_CONSULTS_FROM = 0.02  # seconds
@@ -64,10 +65,12 @@ class HistoryAdvisor:
             if self._thrifty and seconds < AUTO_CONSULTS_FROM:
                 return None
             self._job.charge(stage)
-            steps = min(int(seconds * AUTO_SHARE / STEP_SECONDS), MAX_STEPS) if self._thrifty else MAX_STEPS
+            allowance = seconds * AUTO_SHARE / 2 if self._thrifty else float("inf")
+            catalogue = self._history.catalogue
             with self._history.lock:
                 self._history.refresh()
-                self._placements = self._history.catalogue.place(self._outline, steps)
+                catalogue.read(self._outline.labels, allowance / READING_SECONDS)
+                self._placements = catalogue.place(self._outline, int(min(allowance / STEP_SECONDS, MAX_STEPS)))
                 if same := self._history.entry(self._pattern):
                     self._placements.append((same, tuple(self._job.plan.order.tolist())))
         return self._placements

@@ -8,6 +8,7 @@ import weakref
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,11 @@ CACHE_BYTES = 256 << 20
 WRITE_EVERY = 1.0  # seconds, for filters of candidates: a write costs more than most of them ever save
 
 
+def _note_damage(store: Store, damaged: set[int], filter_id: int) -> None:
+    damaged.add(filter_id)
+    logging.getLogger("gpusub").warning("%s: filter %d is damaged, and is skipped", store.path, filter_id)
+
+
 def _close(store: Store, waiting: dict[Pattern, Record], used: set[int], damaged: set[int]) -> None:
     with suppress(StoreError):
         if waiting or used or damaged:
@@ -40,7 +46,6 @@ class History:
         graph = target.graph
         self.store = Store(folder, fingerprint(graph), repr(graph).removeprefix("<Graph: ").removesuffix(">"))
         self.bloom = DeviceBloom(target.device)
-        self.catalogue = Catalogue()
         self.lock = threading.RLock()
         self.writable = True
         self.learned: set[tuple[Pattern, bool]] = set()  # by this process, and whether from a complete search
@@ -52,6 +57,8 @@ class History:
         self._cache: OrderedDict[Hashable, np.ndarray] = OrderedDict()
         self._cached_bytes = 0
         self._warned: set[str] = set()
+        self._note_damage = partial(_note_damage, self.store, self._damaged)  # without a cycle that would keep it open
+        self.catalogue = Catalogue(self._note_damage)
         weakref.finalize(self, _close, self.store, self._waiting, self._used, self._damaged)
         self.refresh()
 
@@ -59,10 +66,6 @@ class History:
         if message not in self._warned:
             self._warned.add(message)
             logging.getLogger("gpusub").warning("%s", message)
-
-    def _note_damage(self, filter_id: int) -> None:
-        self._damaged.add(filter_id)
-        self._warn(f"{self.store.path}: filter {filter_id} is damaged, and is skipped")
 
     def refresh(self) -> None:
         """Take in what any process has added since the last time."""
@@ -72,8 +75,7 @@ class History:
             except StoreError as error:
                 self._warn(f"{error}; going on without its newer filters")
                 return
-            for filter_id in self.catalogue.add(rows):
-                self._note_damage(filter_id)
+            self.catalogue.add(rows)
             self._newest = rows[-1].id if rows else self._newest
 
     def _remember(self, key: Hashable, array: np.ndarray) -> None:
@@ -149,4 +151,5 @@ class History:
         with self.lock:
             if pattern in self._waiting:
                 self._flush()
+                self.catalogue.read(step.kind.label for step in pattern)
             return self.catalogue.entries.get(pattern)

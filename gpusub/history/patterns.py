@@ -5,6 +5,7 @@ contains a pattern wherever it accepts no more than the pattern does.
 """
 
 import json
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 from gpusub.kernels.layouts import NONE, UNRESTRICTED, Constraints
 
 ALL = -1  # the set of all codes; any other set is an integer with a bit for each member
+_ONLY_LABEL = re.compile(r'\[\[([0-9]{1,10})\],"')
 
 
 class Kind(NamedTuple):
@@ -61,6 +63,11 @@ def decode(text: str) -> Pattern:
     return pattern
 
 
+def labels_in(text: str) -> frozenset[int]:
+    """The labels of an encoded pattern's vertices that accept only one, much more quickly than by decoding it."""
+    return frozenset(map(int, _ONLY_LABEL.findall(text)))
+
+
 def _code_sets(kinds: np.ndarray, accepts: np.ndarray, num_codes: int, items: int) -> list[int]:
     if not len(kinds):
         return [ALL] * items
@@ -102,6 +109,7 @@ class Outline:
         for u, kind in enumerate(kinds):
             self.by_kind[kind] = self.by_kind.get(kind, 0) | 1 << u
         self._fitting: dict[Kind, int] = {}
+        self._branching: dict[int, int] = {}
         self._adjacent: dict[int, list[int]] = {}
 
     @classmethod
@@ -136,6 +144,12 @@ class Outline:
         if kind not in self._fitting:
             self._fitting[kind] = sum(members for own, members in self.by_kind.items() if kind.covers(own))
         return self._fitting[kind]
+
+    def branching(self, degree: int) -> int:
+        """The vertices with so many neighbours or more."""
+        if degree not in self._branching:
+            self._branching[degree] = sum([1 << u for u, row in enumerate(self.rows) if len(row) >= degree])
+        return self._branching[degree]
 
     def adjacent(self, codes: int) -> list[int]:
         """For each vertex, the ends of its arcs that accept no more than these codes."""

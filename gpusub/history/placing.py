@@ -11,8 +11,8 @@ from gpusub.history.patterns import ALL, Outline, Pattern, Step
 from gpusub.kernels.layouts import NONE
 
 MAX_VERTICES = 200  # a larger pattern is recognised only when the same query comes again
-STEPS_PER_VERTEX = 6  # for the placements of one pattern of a `PatternList`
-LIST_STEPS = 600  # for all of them
+STEPS_PER_VERTEX = 4  # of a pattern of a `PatternList`, for its placements; and of the query, for all such patterns,
+LIST_STEPS = 80  # plus these
 
 Image = tuple[int, ...]  # the query vertex of each pattern vertex
 
@@ -131,20 +131,20 @@ class Trie:
     def __init__(self) -> None:
         self._children: dict[tuple[tuple[int, int], ...], dict[int, dict[Step, Trie]]] = {}
         self._entry: Entry | None = None
-        self._degree = MAX_VERTICES  # the least that its vertex has in any pattern
+        self._degree = MAX_VERTICES  # the least that the next vertex has in any pattern
 
     def add(self, entry: Entry) -> None:
         node = self
         for step, degree in zip(entry.pattern, _degrees(entry.pattern), strict=True):
+            node._degree = min(node._degree, degree)
             siblings = node._children.setdefault(step.edges, {}).setdefault(step.kind.label, {})
             node = siblings.get(step) or siblings.setdefault(step, Trie())
-            node._degree = min(node._degree, degree)
         node._entry = entry
 
     def place(self, placing: Placing, image: Image = (), used: int = 0) -> None:
         query = placing.query
         for edges, by_label in self._children.items():
-            choices = query.everything ^ used
+            choices = query.branching(self._degree) & ~used
             for earlier, codes in edges:
                 choices &= query.adjacent(codes)[image[earlier]]
             for u in _members(choices):
@@ -153,7 +153,7 @@ class Trie:
                 placing.steps -= 1
                 for label in {query.labels[u], NONE} & by_label.keys():
                     for step, child in by_label[label].items():
-                        if len(query.rows[u]) >= child._degree and query.fitting(step.kind) >> u & 1:
+                        if query.fitting(step.kind) >> u & 1:
                             if child._entry:
                                 placing.found.append((child._entry, (*image, u)))
                             if child._children:
@@ -171,8 +171,12 @@ class _Listed(NamedTuple):
 
 def _place_listed(listed: _Listed, placing: Placing) -> None:
     query, pattern = placing.query, listed.entry.pattern
-    floor = max(placing.steps - STEPS_PER_VERTEX * len(pattern), 0)
-    stack: list[tuple[Image, int, int]] = [((), query.everything, query.fitting(pattern[0].kind))]
+
+    def suitable(w: int) -> int:
+        return query.fitting(pattern[w].kind) & query.branching(listed.degrees[w])
+
+    floor = max(placing.steps - STEPS_PER_VERTEX * len(pattern) - LIST_STEPS // 2, 0)
+    stack: list[tuple[Image, int, int]] = [((), query.everything, suitable(0))]
     while stack and placing.steps > floor:
         image, free, choices = stack.pop()
         if not choices:
@@ -180,13 +184,11 @@ def _place_listed(listed: _Listed, placing: Placing) -> None:
         u, depth = (choices & -choices).bit_length() - 1, len(image)
         stack.append((image, free, choices ^ 1 << u))
         placing.steps -= 1
-        if len(query.rows[u]) < listed.degrees[depth]:
-            continue
         image, free = (*image, u), free ^ 1 << u
         if depth + 1 == len(pattern):
             placing.found.append((listed.entry, image))
             continue
-        choices = free & query.fitting(pattern[depth + 1].kind)
+        choices = free & suitable(depth + 1)
         for earlier, codes in pattern[depth + 1].edges:
             choices &= query.adjacent(codes)[image[earlier]]
         stack.append((image, free, choices))
@@ -207,7 +209,7 @@ class PatternList:
 
     def place(self, placing: Placing) -> None:
         labels, degrees = Counter(placing.query.labels), sorted(map(len, placing.query.rows), reverse=True)
-        placing.steps = min(placing.steps, LIST_STEPS)
+        placing.steps = min(placing.steps, LIST_STEPS + STEPS_PER_VERTEX * len(degrees))
         for label in sorted({*labels, NONE}, key=labels.__getitem__):
             for listed in reversed(self._by_label.get(label, ())):
                 if placing.steps <= 0:

@@ -15,9 +15,12 @@ from gpusub.host.worker import Share
 from gpusub.kernels.layouts import CandidateSpace
 
 MAX_KEYS = 10_000_000  # of one filter
-LISTED_ROWS = 1 << 18  # with more embeddings than this, look for witnesses instead
+LISTED_ROWS = 1 << 15  # with more embeddings than this, look for witnesses instead;
+ROWS_PER_SLOT = 8  # plus these
 BATCH_CELLS = 1 << 16
 WITNESS_ROWS = 1 << 10  # listing so many takes about as long as starting a search on a small space
+RESTARTS = 8  # for tuples of several vertices, plus one for each of so many slots. A pattern that needs more
+SLOTS_PER_RESTART = 64  # is so common that its filter would reject little.
 CHUNK_SLOTS = 256
 SLICE_NODES = 1 << 12
 
@@ -74,6 +77,7 @@ class Projector:
     def __init__(self, space: CandidateSpace, check: Callable[[], None]) -> None:
         self._space, self.check = space, check
         self._slots = len(space.vertices)
+        self._witness_rows = WITNESS_ROWS + self._slots // 64
         self._strategy = state.Strategy(
             order=state.FAIL_FIRST, deferring=state.DEFER_LEAVES, backjumping=True, probes=NO_PROBES
         )
@@ -102,7 +106,7 @@ class Projector:
     def by_listing(self, wanted: Sequence[tuple[int, ...]]) -> list[np.ndarray] | None:
         """Several projections in one search, or None if there are too many embeddings."""
         projections = [_Tuples(columns, self._slots) for columns in wanted]
-        for rows in self._batches(Share(), LISTED_ROWS):
+        for rows in self._batches(Share(), LISTED_ROWS + ROWS_PER_SLOT * self._slots):
             for tuples in projections:
                 tuples.add(rows)
         return None if self._cut_short else [self._space.vertices[tuples.slots()] for tuples in projections]
@@ -118,21 +122,42 @@ class Projector:
                     return _slots_of(space.block_words[blocks], space.block_masks[blocks])
         return candidate_slots(space, w)
 
+    def _chunks(self, u: int) -> list[np.ndarray]:
+        """A restart repeats the failed searches of one chunk only."""
+        slots = candidate_slots(self._space, u)
+        return [slots[start : start + CHUNK_SLOTS] for start in range(0, len(slots), CHUNK_SLOTS)]
+
+    def vertices_by_witnesses(self, orbits: Sequence[Sequence[int]]) -> Iterator[np.ndarray]:
+        """The projection on each orbit of the query's automorphisms. An embedding is a witness for all its vertices."""
+        seen = np.zeros((len(orbits), self._slots), bool)
+        for own, (u, *_) in zip(seen, orbits, strict=True):
+            for chunk in self._chunks(u):
+                while len(chunk := chunk[~own[chunk]]):
+                    for rows in self._batches(Share((u,), (chunk,)), self._witness_rows):
+                        for flags, orbit in zip(seen, orbits, strict=True):
+                            flags[rows[:, orbit]] = True
+                    if not self._cut_short:
+                        break
+            if np.count_nonzero(own) > MAX_KEYS:
+                raise TooCostly
+            yield self._space.vertices[own][:, None]
+
     def by_witnesses(self, columns: tuple[int, ...]) -> np.ndarray:
         """One projection. A slot leaves the work list only with a witness, or once its search has run to the end."""
-        tuples, most = _Tuples(columns, self._slots), WITNESS_ROWS + self._slots // 64
-        slots = candidate_slots(self._space, columns[0])
-        pending: list[tuple[tuple[int, ...], np.ndarray]]
-        pending = [((), slots[start : start + CHUNK_SLOTS]) for start in range(0, len(slots), CHUNK_SLOTS)]
+        tuples = _Tuples(columns, self._slots)
+        pending: list[tuple[tuple[int, ...], np.ndarray]] = [((), chunk) for chunk in self._chunks(columns[0])]
+        restarts = RESTARTS + self._slots // SLOTS_PER_RESTART
         while pending:
             prefix, slots = pending.pop()
             depth, seen = len(prefix), []
             share = Share(columns[: depth + 1], (*(np.array([slot]) for slot in prefix), slots))
-            for rows in self._batches(share, most):
+            for rows in self._batches(share, self._witness_rows):
                 tuples.add(rows)
                 seen.append(rows[:, columns[depth]])
             if not self._cut_short:
                 continue
+            if (restarts := restarts - 1) < 0:
+                raise TooCostly
             if depth + 1 == len(columns):
                 pending.append((prefix, slots[~np.isin(slots, np.concatenate(seen))]))
             elif len(slots) > 1:

@@ -59,8 +59,10 @@ def _remove_dominated(catalogue: Catalogue) -> tuple[list[int], dict[int, int]]:
 
 def prune(store: Store, max_bytes: int | None = None) -> Pruned:
     """Remove damaged and dominated filters, then keep to the budget, which `max_bytes` sets from now on."""
-    catalogue = Catalogue()
-    damaged = catalogue.add(store.rows())
+    damaged: list[int] = []
+    catalogue = Catalogue(damaged.append)
+    catalogue.add(store.rows())
+    catalogue.read()
     for entry in catalogue.entries.values():
         for stored in list(entry.filters.values()):
             try:

@@ -108,9 +108,13 @@ def basic_patterns(labels: Sequence[int]) -> Iterator[Basic]:
 
 
 def _witnessed(history: History, basic: Basic, projector: Projector) -> Iterator[Built]:
-    for places in basic.tuples:
-        tuples = projector.by_witnesses(tuple(basic.order[place] for place in places))
+    """The filters of `basic.tuples`, in that order."""
+    order, singles = basic.order, [places for places in basic.tuples if len(places) == 1]
+    orbits = [sorted({order[image[u]] for image in basic.symmetries}) for (u,) in singles]
+    for places, tuples in zip(singles, projector.vertices_by_witnesses(orbits), strict=True):
         yield build_filter(history.bloom, places, tuples, True)
+    for places in basic.tuples[len(singles) :]:
+        yield build_filter(history.bloom, places, projector.by_witnesses(tuple(order[u] for u in places)), True)
 
 
 def _filters_of(history: History, basic: Basic, space: CandidateSpace, check: Callable[[], None]) -> list[Built]:
@@ -193,6 +197,7 @@ def warm(
     """Add the patterns that the history lacks, until the time is up. What is done is kept, also after Ctrl-C.
     `progress` is told how many have been looked at, and of how many."""
     budget, written = Budget(clock() + seconds), clock()
+    history.catalogue.read()
     tasks, done = _tasks(target.graph), 0
     unwritten: list[Record] = []
     try:

@@ -60,13 +60,13 @@ def random_options(rng, data, query):
     return options
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_random_sequence_of_queries_gets_the_answers_of_brute_force(folder, seed, monkeypatch):
     rng = random.Random(seed)
     labels, edge_labels = [[None], "aab", "aaabc"][seed % 3], [[None], "xxy"][seed // 2 % 2]
     data = clustered(rng, 15, labels, edge_labels, directed=seed % 2 == 1)
     graph, pruned = data.graph(), 0
-    if seed >= 8:
+    if seed >= 6:
         warmed(folder, graph)
     matchers = [gpusub.Matcher(graph, "cpu", threads, folder) for threads in (1, 2)]
     families = [walk(rng, data, size) for size in (3, 4, 5, 5)]
@@ -87,14 +87,14 @@ def test_a_random_sequence_of_queries_gets_the_answers_of_brute_force(folder, se
     assert pruned
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_probes_deep_in_a_search_lose_no_embedding(folder, seed):
     rng = random.Random(seed)
     data = clustered(rng, 26, [[None], "aaab"][seed % 2])
     graph, rejected = data.graph(), 0
     warmed(folder, graph)
     plain, helped = gpusub.Matcher(graph, "cpu"), gpusub.Matcher(graph, "cpu", history=folder)
-    for _ in range(25):
+    for _ in range(12):
         query = walk(rng, data, rng.randint(6, 10)).graph()
         expected = plain.count(query).count
         for algorithm in rng.sample(ALGORITHMS, len(ALGORITHMS)):

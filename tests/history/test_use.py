@@ -28,8 +28,9 @@ def pattern_of(edges, labels=None):
 
 
 def catalogue_of(patterns):
-    catalogue = Catalogue()
+    catalogue = Catalogue(pytest.fail)
     catalogue.add(Row(number, encode(pattern), "", "0", 1, 1, 0, 1, 0) for number, pattern in enumerate(patterns))
+    catalogue.read()
     return catalogue
 
 

@@ -16,6 +16,7 @@ from tests.oracle import Plain, embeddings
 def assert_exact(history, data, graph):
     """Each filter has the very bits of the projection that brute force gives."""
     ids, values, checked = np.argsort(graph._store.positions), graph._store.label_values, Counter()
+    history.catalogue.read()
     for entry in history.catalogue.entries.values():
         if len(entry.pattern) <= 6:
             edges = [(u, w, None, False) for w, step in enumerate(entry.pattern) for u, _ in step.edges]
@@ -35,20 +36,22 @@ def test_the_filters_hold_exactly_the_projections(folder, seed, by_witnesses, mo
     if by_witnesses:
         for name, value in ("LISTED_ROWS", 1), ("WITNESS_ROWS", 1 + seed), ("CHUNK_SLOTS", 5), ("BATCH_CELLS", 8):
             monkeypatch.setattr(projection, name, value)
+        monkeypatch.setattr(projection, "ROWS_PER_SLOT", 0)
+        monkeypatch.setattr(projection, "RESTARTS", 10**9)
         monkeypatch.setattr(fans, "BATCH_PATHS", 7)
-    data = clustered(random.Random(seed), 15, [[None], "aab"][seed % 2], directed=seed > 1)
+    data = clustered(random.Random(seed), 12, [[None], "aab"][seed % 2], directed=seed > 1)
     graph = data.graph()
     assert_exact(warmed(folder, graph)[0], data, graph)
 
 
 def test_the_vertices_of_a_pattern_are_found_without_listing_its_embeddings(folder, monkeypatch):
-    listed, add = [], projection._Tuples.add
-    monkeypatch.setattr(projection._Tuples, "add", lambda self, rows: (listed.append(len(rows)), add(self, rows)))
+    listed, take = [], projection.Searcher.take
+    monkeypatch.setattr(projection.Searcher, "take", lambda self: listed.append(self.found) or take(self))
     monkeypatch.setattr(projection, "LISTED_ROWS", 100)
     monkeypatch.setattr(projection, "WITNESS_ROWS", 10)
     warmed(folder, gpusub.pattern("clique:30"))
-    assert [row.keys for row in rows_in(folder) if row.name == "4-clique"] == [30, 30 * 29]
-    assert sum(listed) < 30 * 29 * 28 * 27 / 10
+    assert [row.keys for row in rows_in(folder) if row.name == "4-clique"] == [30]
+    assert sum(listed) < 30 * 29 * 28 * 27 / 100
 
 
 def test_each_labelling_of_a_shape_comes_once():
