@@ -2,8 +2,9 @@
 
 Each graph's history is warmed up, and each algorithm starts from a copy of that. Every query is then counted once
 without it and once with it, in alternating order, so the history has never seen the query. Time is the process's CPU
-time on one thread, with selection and learning; a query that times out counts with the time that it took. Failing
-branches are added up over the queries that both runs solve. The exit status is 1 if a count was wrong.
+time on one thread, with selection and learning; time-outs are read on that clock too, and a query that times out counts
+with the time that it took. Failing branches are added up over the queries that both runs solve. The exit status is 1 if
+a count was wrong.
 """
 
 import shutil
@@ -15,6 +16,7 @@ from itertools import groupby
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
@@ -95,11 +97,14 @@ def _measure_graph(name: str, queries: Sequence[Query], arguments: Any, folder: 
         matchers = [gpusub.Matcher(graph, "cpu", 1, history) for history in (None, copy)]
         for pattern in unrelated:  # loads the compiled code
             matchers[0].count(pattern, limit=PUBLISHED_LIMIT, timeout=0.1, algorithm=algorithm)
+            for variant in [gpusub.Auto(), gpusub.Auto(restarts=False)] * (algorithm == "auto"):
+                matchers[0].count(pattern, timeout=0.05, algorithm=variant)
         matchers[1].explain(unrelated[1], timeout=0.1)  # which learns nothing
         everything = []
         for query_set, members in groupby(queries, lambda query: query.set):
-            sample = spread(list(members), arguments.sample * (5 if algorithm == "auto" else 1))
-            pairs = _compare(matchers, sample, algorithm, arguments.timeout)
+            sample = spread(list(members), arguments.sample * (10 if algorithm == "auto" else 1))
+            with patch("gpusub.matching.job.clock", time.process_time):
+                pairs = _compare(matchers, sample, algorithm, arguments.timeout)
             lines.append([algorithm, query_set, *_figures(pairs)])
             everything += pairs
         lines.append([algorithm, "all", *_figures(everything)])
@@ -122,7 +127,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add_selection(parser)
     add = parser.add_argument
     add("--algorithms", nargs="+", choices=ALGORITHMS, default=ALGORITHMS, help="default: all")
-    add("--sample", type=int, default=2, metavar="N", help="queries of each set; for auto, 5 N (default: 2)")
+    add("--sample", type=int, default=2, metavar="N", help="queries of each set; for auto, 10 N (default: 2)")
     add("--timeout", type=float, default=0.25, metavar="SECONDS", help="default: 0.25")
     add("--warm-up", type=float, default=8.0, metavar="SECONDS", help="for each graph (default: 8)")
     arguments = parser.parse_args(argv)

@@ -19,7 +19,6 @@ from gpusub.history.placing import Placement
 from gpusub.history.selection import Placed, multi_vertex_filters, single_vertex_filters
 from gpusub.history.store import Record, StoreError
 from gpusub.host.probes import NO_PROBES, Probes
-from gpusub.kernels.compiling import clock
 from gpusub.kernels.layouts import CandidateSpace, Plan
 from gpusub.matching.algorithms import Auto
 from gpusub.matching.job import Advisor, Job, Target
@@ -135,7 +134,7 @@ class HistoryAdvisor:
             return [empty_filter()]
         job = self._job
         seconds = job.elapsed() * AUTO_SHARE if self._thrifty else max(job.elapsed() * LISTING_SHARE, LISTING_SECONDS)
-        seconds = min(seconds, job.deadline - clock())
+        seconds = min(seconds, job.time_left())
         hopeful = complete and job.stats.seconds.get("search", 0.0) < seconds
         return learn(self._history.bloom, space, job.plan.order.tolist(), seconds if hopeful else 0.0)
 

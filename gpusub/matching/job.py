@@ -97,6 +97,9 @@ class Job:
     def elapsed(self) -> float:
         return sum(self.stats.seconds.values()) + clock() - self._lap
 
+    def time_left(self) -> float:
+        return self.deadline - clock()
+
     def skip_time(self) -> None:
         """Leave out the time since the last charge, which was the caller's."""
         paused = clock() - self._lap
