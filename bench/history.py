@@ -45,6 +45,11 @@ class Run(NamedTuple):
 Pair = tuple[Run, Run]  # without a history, and with one
 
 
+def _on_cpu_clock(module: str) -> Any:
+    """So that a busy machine does not shorten the module's time-outs."""
+    return patch(f"gpusub.{module}.clock", time.process_time)
+
+
 def _run(matcher: Any, query: Query, algorithm: str, timeout: float) -> Run:
     graph = graph_of(query.pattern)
     start = time.process_time()
@@ -80,7 +85,8 @@ def _compare(matchers: Sequence[Any], queries: Sequence[Query], algorithm: str, 
 def _warm_up(graph: Any, folder: Path, seconds: float) -> str:
     target = make_target(graph, "cpu", 1, None)
     history, start = History(folder, target), time.process_time()
-    patterns, done = warm(history, target, seconds)
+    with _on_cpu_clock("history.warming"), _on_cpu_clock("history.learning"):
+        patterns, done = warm(history, target, seconds)
     seconds, summary = time.process_time() - start, history.store.summary()
     size = f"{summary.filters:,} filters, {summary.bytes / 1e6:.1f} MB"
     return f"Warm-up: {done:,} of {patterns:,} patterns in {seconds:.1f} s; {size}."
@@ -103,7 +109,7 @@ def _measure_graph(name: str, queries: Sequence[Query], arguments: Any, folder: 
         everything = []
         for query_set, members in groupby(queries, lambda query: query.set):
             sample = spread(list(members), arguments.sample * (10 if algorithm == "auto" else 1))
-            with patch("gpusub.matching.job.clock", time.process_time):
+            with _on_cpu_clock("matching.job"):
                 pairs = _compare(matchers, sample, algorithm, arguments.timeout)
             lines.append([algorithm, query_set, *_figures(pairs)])
             everything += pairs
@@ -134,7 +140,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.sample < 1:
         parser.error("--sample must be 1 or more")
     chosen, right = selected_queries(parser, arguments), True
-    print(f"{hardware()}\n\n{false_positive_table()}")
+    print(f"{hardware()}\n\n{false_positive_table()}", flush=True)
     for name, queries in chosen.items():
         with tempfile.TemporaryDirectory() as folder:
             right &= _measure_graph(name, queries, arguments, Path(folder))
