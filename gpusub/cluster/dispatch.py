@@ -17,7 +17,7 @@ from gpusub.cluster.messages import LEAST_SECONDS, Report, Source, Task
 from gpusub.cluster.placement import Affinity, Pick, divide_for, place_pieces, place_queries
 
 BUDGET_SECONDS = (1.0, 10.0)  # at first, and at most: it grows with the time that the query has taken
-BUNDLE_SECONDS = 0.25  # that a task of several queries should take
+BUNDLE_SECONDS = 0.5  # that a task of several queries should take
 MAX_BUNDLE = 256
 TICK_SECONDS = 0.1
 PATIENCE_SECONDS = 0.5  # for the last reports, after a time-out or Ctrl-C

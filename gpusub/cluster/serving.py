@@ -18,7 +18,7 @@ from gpusub.matching.job import Target, make_target
 
 MAX_TARGETS = 2
 MAX_SESSIONS = 2
-BUNDLE_SECONDS = 0.5  # after which a task begins no further query
+BUNDLE_SECONDS = 1.0  # after which a task begins no further query
 
 _opening = threading.Lock()
 _targets: dict[tuple[str, str, str], Target] = {}  # the most recently used last

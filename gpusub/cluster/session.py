@@ -121,18 +121,23 @@ class Search:
                 return None
             is_full = sum(rows.size for _, rows in finds if rows is not None) > PROBE_CELLS
             if is_full or clock() > end:
-                # The root is the vertex that the search itself began with, which it shows by giving work away.
+                # By giving work away, the search shows which vertices it began with.
                 share = next(worker for worker in team.workers if worker.busy).split()
                 if share or is_full or clock() > end + UNDECIDED_SECONDS:
                     self._drop_team()
-                    u = int(share.vertices[0] if share and share.vertices else self._job.plan.order[0])
-                    return cut(u, *weighted_candidates(self.space, u, self._job.check), ways)
+                    return self._cut(share.vertices if share else (), ways)
             self._job.check()
             finds += team.run_round(None if wanted is None else wanted - found)
             found = sum(count for count, _ in finds)
         harvest.add(finds)
         self._note_counters(team)
         return ()
+
+    def _cut(self, preferred: tuple[int, ...], ways: int) -> tuple[Portion, ...]:
+        """By the first vertex that has a choice of candidates."""
+        order = [*preferred, *self._job.plan.order.tolist()]
+        u = next((u for u in order if self.space.sizes[u] > 1), order[0])
+        return cut(u, *weighted_candidates(self.space, u, self._job.check), ways)
 
     def run(self, portions: tuple[Portion, ...], harvest: Harvest) -> tuple[Portion, ...]:
         """Search until the harvest is due, and return what is left, the coarsest first."""

@@ -210,19 +210,24 @@ def test_a_task_stops_when_its_future_is_dropped(client, matcher, endless_budget
     wait_until(lambda: running_tasks(client) == 0)
 
 
-def test_a_batch_is_resumed_after_its_client_is_killed(client, matcher, index, local, tmp_path, capsys):
+def test_a_batch_is_resumed_after_its_client_is_killed(client, index, local, tmp_path, capsys):
     def slowly(harvest, finds):
         harvest.found += sum(found for found, _ in finds)
-        time.sleep(0.3)
+        time.sleep(0.2)
 
-    queries, saved = ["triangle", "cycle:6", "clique:4"], tmp_path / "saved"
+    queries, saved = ["triangle", "cycle:5", "clique:4"], tmp_path / "saved"
     argv = ["count", index, *queries, "--scheduler", client.scheduler.address, "--checkpoint", saved]
     argv += ["--algorithm", "daf", "--json"]
-    with patched(client, "gpusub.cluster.session.Harvest.add", slowly), command(*argv) as process:
-        wait_until(lambda: saved_queries(saved) == 3)
+    onlooker = ClusterMatcher(index, client, "cpu", checkpoint=saved)
+    with (
+        patched(client, "gpusub.host.team.ROUND_SECONDS", 0),
+        patched(client, "gpusub.cluster.session.Harvest.add", slowly),
+        command(*argv) as process,
+    ):
+        wait_until(lambda: onlooker.count("cycle:5", algorithm="daf", timeout=0).count)
         process.kill()
     wait_until(lambda: running_tasks(client) == 0)
-    halfway = ClusterMatcher(index, client, "cpu", checkpoint=saved).count("cycle:6", algorithm="daf", timeout=0)
+    halfway = onlooker.count("cycle:5", algorithm="daf", timeout=0)
     assert main(list(map(str, argv))) == 0
     counts = [json.loads(line)["count"] for line in capsys.readouterr().out.splitlines()]
     assert counts == [result.count for result in local.count_many(queries)]

@@ -214,12 +214,12 @@ def test_a_stream_that_is_left_stops_the_work(spread, monkeypatch):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_batch_interrupted_again_and_again_ends_with_the_exact_counts(spread, tmp_path, algorithm):
-    graph = gpusub.Graph.from_networkx(nx.gnp_random_graph(10, 0.6, seed=2))
+    graph = gpusub.Graph.from_networkx(nx.gnp_random_graph(9, 0.6, seed=2))
     queries = ["cycle:5", "triangle", "cycle:5", "clique:4", gpusub.Graph.from_edges([])]
     options = {"algorithm": algorithm, "unique": algorithm == "daf"}
     for attempt in range(500):
         matcher = spread(graph, seed=attempt, checkpoint=tmp_path / "saved")
-        matcher.link.interrupt_at = 3
+        matcher.link.interrupt_at = 4
         results = matcher.count_many(queries, **options)
         if all(result.complete for result in results):
             break
