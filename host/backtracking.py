@@ -178,7 +178,7 @@ def _assign(search: Search, level: Level, slot: int) -> int:
         apply_edge_guards(search, level)
     if search.region_calls and search.depth == 0 and not explore_region(search, u):
         return FAILED
-    if len(strategy.implied_offsets) and not check_implied(search, u, slot):
+    if len(search.space.implied_offsets) and not check_implied(search, u, slot):
         return FAILED
     if strategy.arc_consistency and not spread_changes(search, mark):
         return FAILED

@@ -170,9 +170,11 @@ def keep_row(domains: Domains, u: int, row: int, level: int) -> bool:
     block, stop, at = space.row_starts[row], space.row_starts[row + 1], start
     own, own_stop = domain_of(domains, u).start, domain_of(domains, u).stop
     if domains.current[u] == u:
+        first, last = space.first[u] >> 6, words_for(space.last[u])
         while block < stop:
             word = space.block_words[block]
-            at = put_block(domains, at, word, space.block_masks[block] & space.members[space.base[u] + word])
+            if first <= word < last:
+                at = put_block(domains, at, word, space.block_masks[block] & space.members[space.base[u] + word])
             block += 1
     gallop = stop - block > GALLOP_RATIO * (own_stop - own)
     while block < stop and own < own_stop:
@@ -184,6 +186,18 @@ def keep_row(domains: Domains, u: int, row: int, level: int) -> bool:
         own += word <= other
         block += other <= word
     return end_domain(domains, u, start, at, level)
+
+
+@outlined
+def narrow_along_implied(domains: Domains, u: int, slot: int, level: int) -> int:
+    """Forward checking along the space's implied arcs. Returns a vertex that it leaves without a slot, or NONE."""
+    space = domains.space
+    for arc in range(space.implied_offsets[u], space.implied_offsets[u + 1]):
+        w = space.implied_targets[arc]
+        narrowed = domains.slots[w] == NONE and keep_row(domains, w, space.implied_bases[arc] + slot, level)
+        if narrowed and domain_of(domains, w).size == 0:
+            return w
+    return NONE
 
 
 @outlined
@@ -230,9 +244,11 @@ def keep_reachable(domains: Domains, u: int, arc: int, level: int) -> bool:
                 word = space.block_words[block]
                 domains.gathered[word] |= space.block_masks[block]
                 low, high = smaller(low, word), larger(high, word + 1)
-    for block in range(domain_of(domains, w).start, domain_of(domains, w).stop):
-        word = domains.words[block]
-        at = put_block(domains, at, word, domains.masks[block] & domains.gathered[word])
+    stop = domain_of(domains, w).stop
+    block = lower_bound(domains.words, domain_of(domains, w).start, stop, low)
+    while block < stop and domains.words[block] < high:
+        at = put_block(domains, at, domains.words[block], domains.masks[block] & domains.gathered[domains.words[block]])
+        block += 1
     for word in range(low, high):
         domains.gathered[word] = 0
     changed = end_domain(domains, w, start, at, level)

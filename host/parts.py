@@ -6,6 +6,8 @@ from gpusub.kernels.layouts import NONE
 from gpusub.kernels.structs import Int64s, Span, Struct
 from gpusub.kernels.subroutines import inlined, jitable, outlined
 
+MAX_CLAIMED_BLOCKS = 64  # a larger domain is taken to overlap all others of its label
+
 
 class Claim(Struct):
     """Slots of one word that belong to a part."""
@@ -58,12 +60,24 @@ def separate(parts: Parts, vertices: Int64s, start: int, stop: int) -> None:
         parts.leaders[u], parts.sizes[u], parts.places[u] = u, 1, NONE
 
 
+@jitable
+def _join_by_range(parts: Parts, u: int, vertices: Int64s, start: int, stop: int) -> None:
+    space = parts.domains.space
+    for index in range(start, stop):
+        w = vertices[index]
+        if space.first[u] < space.last[w] and space.first[w] < space.last[u]:
+            join(parts, u, w)
+
+
 @outlined
 def join_overlapping(parts: Parts, vertices: Int64s, start: int, stop: int) -> None:
     domains, top = parts.domains, 1
     for index in range(start, stop):
         u = vertices[index]
         domain = domain_of(domains, u)
+        if domain.stop - domain.start > MAX_CLAIMED_BLOCKS:
+            _join_by_range(parts, u, vertices, start, stop)
+            continue
         reserve(domains.arena, parts.claims, top + domain.stop - domain.start)
         for block in range(domain.start, domain.stop):
             word, mask = domains.words[block], live_mask(domains, block)

@@ -5,7 +5,7 @@ it gets such a neighbour, or is chosen itself.
 """
 
 from gpusub.host.all_different import check_mate, claim, repair
-from gpusub.host.domains import domain_of, drop_row, explain, keep_range, keep_reachable, keep_row
+from gpusub.host.domains import domain_of, drop_row, explain, keep_range, keep_reachable, keep_row, narrow_along_implied
 from gpusub.host.level_sets import clear_set
 from gpusub.host.state import Search
 from gpusub.kernels.layouts import NONE
@@ -104,15 +104,10 @@ def check_forward(search: Search, u: int, slot: int) -> bool:
 @outlined
 def check_implied(search: Search, u: int, slot: int) -> bool:
     """Forward checking along the arcs that path counts imply. On failure, sets the conflict."""
-    strategy, domains = search.strategy, search.domains
-    for arc in range(strategy.implied_offsets[u], strategy.implied_offsets[u + 1]):
-        w = strategy.implied_targets[arc]
-        if domains.slots[w] == NONE:
-            search.work += 1
-            if keep_row(domains, w, strategy.implied_bases[arc] + slot, search.depth) and not _survives(search, w):
-                search.tally.path_count += 1
-                return False
-    return True
+    w = narrow_along_implied(search.domains, u, slot, search.depth)
+    search.work += search.space.implied_offsets[u + 1] - search.space.implied_offsets[u]
+    search.tally.path_count += w != NONE
+    return w == NONE or _survives(search, w)
 
 
 @outlined

@@ -36,10 +36,6 @@ class Strategy(Struct):
     reservations: Int32s  # [candidates, 1 + reservation_size]: a length, or NONE for the trivial guard, then slots
     twins: Int32s  # [slots] or empty: the next slot in a cycle of slots that can be swapped in any embedding
     probes: Probes
-    # Arcs that the query implies, from path counts. They are checked forward only.
-    implied_offsets: Int64s  # [n + 1] or empty
-    implied_targets: Int64s
-    implied_bases: Int64s  # of their rows
     restart_failures: int  # the unit of the restart schedule, or 0 for no restarts
     region_calls: int  # SubISO's cap on the nodes of a region, or 0 for no regions
     pivot: int

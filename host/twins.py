@@ -22,6 +22,7 @@ class TwinSearch(Struct):
     bases: Int64s  # the distinct relations: the slots from firsts[r] to lasts[r] have the rows bases[r] + slot
     firsts: Int64s
     lasts: Int64s
+    hashed: int  # how many of them, from the first, enter the hash
     twins: Int32s
     keys: Int64s  # a hash table of slots, each entered with and without itself among its neighbours
     entered: Int32s  # 1 + the slot
@@ -33,7 +34,7 @@ def _hash_neighbors(state: TwinSearch, slot: int) -> int:
     """A sum over the slot's neighbours, so that the slot itself can be added."""
     space, total = state.space, 0
     for clearing in range(2):
-        for relation in range(len(state.bases)):
+        for relation in range(state.hashed):
             if state.firsts[relation] <= slot < state.lasts[relation]:
                 row = state.bases[relation] + slot
                 for block in range(space.row_starts[row], space.row_starts[row + 1]):
@@ -109,6 +110,8 @@ def _find_twins(state: TwinSearch, start: int, stop: int) -> None:
         for u in range(space.n):
             if _is_candidate(space, u, slot):
                 key = scramble(key, u)
+        if key == 0:  # no vertex has this slot any more
+            continue
         key ^= _hash_neighbors(state, slot)
         if not _enter(state, key, slot):
             _enter(state, key ^ scramble(slot >> 6, bit(slot)), slot)
@@ -124,12 +127,14 @@ def relations_of(space: CandidateSpace) -> list[tuple[int, int, int]]:
 def find_twins(space: CandidateSpace, check: Callable[[], None]) -> np.ndarray:
     """`Strategy.twins`, which is empty if no slot has a twin."""
     num_slots, relations = len(space.vertices), relations_of(space)
+    hashed = len(relations)
     if space.induced:
         relations.append((space.adjacency_base, 0, num_slots))
+    relations += [(base, 0, num_slots) for base in set(space.implied_bases.tolist())]
     bases, firsts, lasts = np.array(relations, dtype=np.int64).reshape(-1, 3).T
     alone = np.arange(num_slots, dtype=np.int32)
     state = TwinSearch(
-        arena=Arena(), space=space, bases=bases, firsts=firsts, lasts=lasts, twins=(twins := alone.copy())
+        arena=Arena(), space=space, bases=bases, firsts=firsts, lasts=lasts, hashed=hashed, twins=(twins := alone.copy())
     )
     for start in range(0, num_slots, SLOTS_AT_ONCE):
         _find_twins(state, start, min(start + SLOTS_AT_ONCE, num_slots))

@@ -62,9 +62,9 @@ def task_of(share: Share) -> Task:
     return Task(vertices=share.vertices, offsets=offsets, slots=np.concatenate(share.slots))
 
 
-def _slots_of(words: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    blocks, offsets = np.nonzero(np.unpackbits(masks.view(np.uint8), bitorder="little").reshape(-1, 64))
-    return words[blocks].astype(np.int64) << 6 | offsets
+def slots_of(words: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    bits = np.flatnonzero(np.unpackbits(masks.view(np.uint8), bitorder="little").view(bool))
+    return words[bits >> 6].astype(np.int64) << 6 | bits & 63
 
 
 def split_untried(domains: Domains, levels: np.ndarray) -> Share | None:
@@ -76,7 +76,7 @@ def split_untried(domains: Domains, levels: np.ndarray) -> Share | None:
         untried = trail[levels["untried"][depth]]
         blocks = slice(untried["start"], untried["stop"])
         if masks[blocks].any():
-            given = _slots_of(words[blocks], masks[blocks])[::2]
+            given = slots_of(words[blocks], masks[blocks])[::2]
             np.bitwise_xor.at(masks[blocks], words[blocks].searchsorted(given >> 6), 1 << (given & 63))
             return Share(tuple(levels["vertex"][: depth + 1].tolist()), (*levels["slot"][:depth, None].copy(), given))
     return None

@@ -107,3 +107,7 @@ class CandidateSpace(Struct):
     induced: bool
     adjacency_base: int  # if induced: the row adjacency_base + slot has all the slot's neighbours
     weights: Int64s  # [candidates] or empty: DAF's weight array, by the pair's number
+    # Arcs that the query implies, which the search may add along with their rows. These rows have slots of any label.
+    implied_offsets: Int64s  # [n + 1] or empty
+    implied_targets: Int64s
+    implied_bases: Int64s

@@ -4,13 +4,13 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from gpusub.host.worker import Share
-from gpusub.matching.escalation import Escalator, Ladder
+from gpusub.matching.escalation import SLOTS_PER_SLICE, Escalator, Ladder
 
 if TYPE_CHECKING:
     from gpusub.host.counting.counter import PartCounter
 
 BY_PARTS = -1  # the stage of a share that a counter gave away
-HEAD_START = 1  # slices for which the search runs alone
+HEAD_START = 2  # slices for which the search runs alone
 LIMITED_HEAD_START = 8  # the same with a limit, which the search tends to reach first
 SEARCH_TURN = 8  # later it has one slice in this many
 BARREN_SLICES = 256  # without an embedding, after which the search is left to prove that there is none
@@ -52,13 +52,16 @@ class Race:
     def _start_counter(self) -> "PartCounter":
         from gpusub.host.counting.counter import PartCounter
 
-        self._counter = self._counter or PartCounter(self._ladder.space, self._ladder.twins(), self._memo_bytes)
+        if self._counter is None:
+            space, strategy = self._ladder.stage(self._ladder.last)
+            self._counter = PartCounter(space, strategy.twins, self._memo_bytes)
         self._counter.start(self._share._replace(stage=BY_PARTS))
         return self._counter
 
     def step(self, budget: int, wanted: int | None) -> bool:
         self._slices += 1
         lead = HEAD_START if wanted is None else LIMITED_HEAD_START
+        lead += len(self._ladder.space.vertices) // SLOTS_PER_SLICE if self._slices > lead else 0
         if self._searching and self._may_count and self._searched and self._slices > lead and not self._counting:
             self._start_counter()
         turn = SEARCH_TURN if wanted is None else 2

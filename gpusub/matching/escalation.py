@@ -24,9 +24,8 @@ PLAIN_FAILURES = 500  # in a row, before the first stage gives up
 RESTART_FAILURES = 100
 CONSISTENT_SIZE = 32
 PROPAGATING_SLICES = 20  # before the second stage gives up, plus one for each of these many slots:
-SLOTS_PER_SLICE = 25
+SLOTS_PER_SLICE = 1000
 KNOBS = [-1, 200, 0]
-_NO_TWINS = np.empty(0, np.int32)
 
 
 class Ladder:
@@ -35,18 +34,9 @@ class Ladder:
     def __init__(self, job: Job, algorithm: Auto, space: CandidateSpace, classes: Classes) -> None:
         self._job, self._algorithm, self.space, self._classes = job, algorithm, space, classes
         self._stages: dict[int, tuple[CandidateSpace, Strategy]] = {}
-        self._twins = None if algorithm.twins and not classes.pairs else _NO_TWINS  # pairs tell twins apart
-        self._lock = threading.RLock()
+        self._lock = threading.Lock()
         self.last = STRENGTHENED if algorithm.path_counts else PROPAGATING
         self.first = PLAIN if algorithm.restarts else self.last
-
-    def twins(self) -> np.ndarray:
-        from gpusub.host.twins import find_twins
-
-        with self._lock:
-            if self._twins is None:
-                self._twins = find_twins(self.space, self._job.check)
-            return self._twins
 
     def stage(self, number: int) -> tuple[CandidateSpace, Strategy]:
         with self._lock:
@@ -65,14 +55,17 @@ class Ladder:
         strategy.all_different, strategy.vertex_guards = algorithm.all_different, algorithm.vertex_nogoods
         strategy.arc_consistency = CONSISTENT_SIZE * algorithm.arc_consistency
         strategy.knob_a, strategy.knob_b, strategy.knob_c = KNOBS
-        strategy.guard_bytes, strategy.twins, strategy.probes = algorithm.guard_bytes, self.twins(), self._job.probes()
+        strategy.guard_bytes, strategy.probes = algorithm.guard_bytes, self._job.probes()
         if number == STRENGTHENED:
             from gpusub.host.path_counts import strengthen
 
-            if stronger := strengthen(space, self._job.check):
-                self._job.note_counters({"degree_sequence": space.candidates - stronger.space.candidates})
-                space = stronger.space
-                strategy.implied_offsets, strategy.implied_targets, strategy.implied_bases = stronger.implied
+            space = strengthen(space, self._job.check)
+            if removed := self.space.candidates - space.candidates:
+                self._job.note_counters({"path_filter": removed})
+        if algorithm.twins and not self._classes.pairs:  # symmetry breaking tells twins apart
+            from gpusub.host.twins import find_twins
+
+            strategy.twins = find_twins(space, self._job.check)
         return space, strategy
 
 

@@ -19,8 +19,8 @@ from gpusub.kernels.structs import WORD
 
 FIRST_MEMO_WORDS = 1 << 18
 WORDS_PER_BUCKET = 32
-CONSISTENT_SIZE = 64
-BIAS = [2, 1]
+CONSISTENT_SIZE = 16
+BIAS = [3, 1, 0]
 
 
 class PartCounter:

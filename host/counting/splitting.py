@@ -7,6 +7,7 @@ from gpusub.host.domains import (
     domain_of,
     keep_reachable,
     keep_row,
+    narrow_along_implied,
     release_slot,
     start_domains,
     take_slot,
@@ -45,12 +46,16 @@ def _propagate(count: Count, u: int, slot: int) -> bool:
             count.work += 1
             if keep_row(domains, w, space.row_bases[arc] + slot, 0) and domain_of(domains, w).size == 0:
                 return False
+    if len(space.implied_offsets):
+        count.work += space.implied_offsets[u + 1] - space.implied_offsets[u] >> 1
+        if narrow_along_implied(domains, u, slot, 0) != NONE:
+            return False
     while entry < domains.top:
         source, size = domains.trail[entry].vertex, domains.trail[entry].size
         if domains.current[source] == entry and size <= count.consistent_size:
             for arc in range(space.offsets[source], space.offsets[source + 1]):
                 w = space.neighbors[arc]
-                if domains.slots[w] == NONE:
+                if domains.slots[w] == NONE and (count.bias[2] or count.links[w] > 1):
                     count.work += 1 + (size >> 3)
                     if keep_reachable(domains, source, arc, 0) and domain_of(domains, w).size == 0:
                         return False

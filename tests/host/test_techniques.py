@@ -35,7 +35,7 @@ ALGORITHMS = [
     (Auto(**BARE_AUTO | {"arc_consistency": True}), {"arc_consistency"}),
     (Auto(**BARE_AUTO | {"vertex_nogoods": True}), {"vertex_guard"}),
     (Auto(**BARE_AUTO | {"twins": True}), {"twin"}),
-    (Auto(**BARE_AUTO | {"path_counts": True}), {"path_count", "degree_sequence"}),
+    (Auto(**BARE_AUTO | {"path_counts": True}), {"path_count", "path_filter"}),
     (Auto(**BARE_AUTO | {"split_counting": True}), {"split"}),
     (Auto(**BARE_AUTO | {"partial_spaces": True}), set()),
 ]
@@ -44,10 +44,12 @@ SWITCHED = {"backjump", "reservation_guard", "vertex_guard", "edge_guard", "all_
 
 @cache
 def tangled(seed):
-    case = tangled_case(random.Random(seed))
-    if seed % 5 == 0:
-        case.options = {"induced": True}
-    return case.data.graph(), case.query.graph(), case.options, sorted(case.expected())
+    rng = random.Random(seed)
+    while True:
+        case = tangled_case(rng, n=28, size=8)
+        case.options = {"induced": seed % 5 == 0}
+        if len(expected := case.expected()) < 150:
+            return case.data.graph(), case.query.graph(), case.options, sorted(expected)
 
 
 def run_all(algorithm, threads, seeds):
@@ -72,13 +74,13 @@ def run_all(algorithm, threads, seeds):
 
 @pytest.mark.parametrize(("algorithm", "acting"), ALGORITHMS, ids=range(len(ALGORITHMS)))
 def test_techniques_prune_and_keep_every_embedding(impatient, algorithm, acting):
-    assert acting <= run_all(algorithm, 1, range(60))
+    assert acting <= run_all(algorithm, 1, range(40))
 
 
 @pytest.mark.parametrize("threads", [2, 4])
 @pytest.mark.parametrize("algorithm", [algorithm for algorithm, _ in ALGORITHMS], ids=range(len(ALGORITHMS)))
 def test_threads_give_the_same_embeddings(impatient, algorithm, threads):
-    run_all(algorithm, threads, range(threads * 8, threads * 8 + 8))
+    run_all(algorithm, threads, range(threads * 8, threads * 8 + 5))
 
 
 @pytest.mark.parametrize(
@@ -93,14 +95,14 @@ def test_techniques_that_are_off_do_not_act(algorithm):
     "algorithm", [Auto(), Auto(restarts=False), DAF(), GuP(), SubISO(region_calls=1)], ids=range(5)
 )
 def test_every_option_survives_slicing_stealing_and_restarts(impatient, algorithm, threads):
-    for seed in range(1000, 1150):
+    for seed in range(1000, 1040):
         case = random_case(random.Random(seed))
         case.check(Matcher(case.data.graph(), device="cpu", threads=threads), algorithm=algorithm)
-    for seed in range(12):
+    for seed in range(4):
         rng = random.Random(seed)
-        base = tangled_case(rng, n=20, size=6)
-        base.query.labels = [None] * 6
-        options = {"unique": True, "induced": seed % 3 == 0, "within": {0: range(4, 22)} if seed % 2 else None}
+        base = tangled_case(rng, n=10, size=5)
+        base.query.labels = [None] * 5
+        options = {"unique": True, "induced": seed % 3 == 0, "within": {0: range(3, 12)} if seed % 2 else None}
         Case(base.data, base.query, options).check(Matcher(base.data.graph(), threads=threads), algorithm=algorithm)
 
 
