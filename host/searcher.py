@@ -24,27 +24,31 @@ class Listing(NamedTuple):
     max_rows: int  # of one batch
 
 
+def new_search(arena: Arena, space: CandidateSpace, strategy: Strategy) -> Search:
+    """Without a task. Its first slice allocates the rest."""
+    domains, heap = Domains(arena=arena, space=space), Heap(arena=arena)
+    return Search(
+        arena=arena,
+        space=space,
+        strategy=strategy,
+        domains=domains,
+        matching=Matching(domains=domains),
+        parts=Parts(domains=domains),
+        leaves=Leaves(domains=domains, heap=heap),
+        heap=heap,
+        nogoods=Nogoods(),
+        guards=Guards(),
+        tally=Tally(),
+        status=FINISHED,
+        depth=NONE,
+    )
+
+
 class Searcher:
     """A `Worker` that follows one strategy."""
 
     def __init__(self, space: CandidateSpace, strategy: Strategy, listing: Listing | None) -> None:
-        arena = Arena()
-        domains, heap = Domains(arena=arena, space=space), Heap(arena=arena)
-        self.search = Search(
-            arena=arena,
-            space=space,
-            strategy=strategy,
-            domains=domains,
-            matching=Matching(domains=domains),
-            parts=Parts(domains=domains),
-            leaves=Leaves(domains=domains, heap=heap),
-            heap=heap,
-            nogoods=Nogoods(),
-            guards=Guards(),
-            tally=Tally(),
-            status=FINISHED,
-            depth=NONE,
-        )
+        self.search = new_search(Arena(), space, strategy)
         self._listing = listing
         self._rows: np.ndarray | None = None
         self._share = Share()

@@ -1,8 +1,9 @@
 """Memory for the spans of compiled code. All of it is freed at once, with the arena."""
 
 import ctypes
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
@@ -22,13 +23,24 @@ class Arena(Struct):
     chunk: int  # the newest chunk's address; a chunk's first word is the address of the one before
     cursor: int
     end: int
-    bytes_taken: int
 
-    def __del__(self, free: Any = _free, word_at: Any = ctypes.c_int64.from_address) -> None:
-        chunk = self.chunk
+    @classmethod
+    def in_buffer(cls, size: int) -> Self:
+        """An arena that takes no chunk until it has used up a buffer of its own."""
+        arena = cls()
+        arena._kept["buffer"] = buffer = np.empty(size + ALIGNMENT, np.uint8)
+        arena.cursor = buffer.ctypes.data + ALIGNMENT - 1 & -ALIGNMENT
+        arena.end = arena.cursor + size
+        return arena
+
+    def release(self, free: Any = _free, word_at: Any = ctypes.c_int64.from_address) -> None:
+        """Free the chunks. The defaults keep what it needs alive while the interpreter exits."""
+        chunk, self.chunk = self.chunk, 0
         while chunk:
             newest, chunk = chunk, word_at(chunk).value
             free(newest)
+
+    __del__ = release
 
 
 def _bytes_at(builder: Any, address: Any) -> Any:
@@ -76,7 +88,6 @@ def _take(arena: Arena, size: int) -> int:
         arena.cursor = (arena.chunk + WORD + ALIGNMENT - 1) & -ALIGNMENT
         arena.end = arena.chunk + chunk_size
     arena.cursor += size
-    arena.bytes_taken += size
     return arena.cursor - size
 
 

@@ -1,5 +1,6 @@
 """How functions are compiled and cached."""
 
+import gc
 import hashlib
 import logging
 import os
@@ -125,11 +126,15 @@ class _Dispatcher(CPUDispatcher):
     def _compile_for_args(self, *arguments: Any) -> Any:
         with _Dispatcher._lock:
             _Dispatcher._since = start = time.perf_counter()
+            collecting = gc.isenabled()
+            gc.disable()  # the compiler makes many objects and little garbage
             try:
                 if isinstance(self._cache, caching.NullCache):
                     self._cache = _Cache(self.py_func)
                 return super()._compile_for_args(*arguments)
             finally:
+                if collecting:
+                    gc.enable()
                 _Dispatcher.seconds, _Dispatcher._since = _Dispatcher.seconds + time.perf_counter() - start, None
 
 

@@ -157,7 +157,7 @@ def _lay_out_sets(query: Constraints, plan: Plan) -> None:
 
 
 @compiled
-def _fill_plan(data: Adjacency, query: Constraints, plan: Plan) -> None:
+def fill_plan(data: Adjacency, query: Constraints, plan: Plan) -> None:
     arena, n, arcs = plan.arena, len(query.labels), len(query.neighbors)
     plan.n = n
     for by_vertex in plan.order, plan.rank, plan.estimates, plan.signatures, plan.max_neighbor_degrees:
@@ -180,5 +180,5 @@ def _fill_plan(data: Adjacency, query: Constraints, plan: Plan) -> None:
 def make_plan(data: Adjacency, query: Constraints) -> Plan:
     """The plan of a query of one vertex or more, none of whose ranges is empty."""
     plan = Plan(arena=Arena())
-    _fill_plan(data, query, plan)
+    fill_plan(data, query, plan)
     return plan

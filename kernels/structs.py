@@ -14,7 +14,7 @@ every integer as int64, and has no negative indices. Python assigns arrays to sp
 import ctypes
 import inspect
 import operator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Self, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Self, TypeAlias, TypeVar, get_args, get_origin, overload
 
 import numba
 import numpy as np
@@ -34,13 +34,21 @@ class Span(Generic[Item]):
 
     if TYPE_CHECKING:
 
+        @overload
         def __getitem__(self, index: int) -> Item: ...
+        @overload
+        def __getitem__(self, index: slice | str) -> np.ndarray: ...  # Python sees an array of records
+        def __getitem__(self, index: Any) -> Any: ...
+        def __set__(self, struct: Any, records: np.ndarray) -> None: ...
         def __setitem__(self, index: int, value: Item) -> None: ...
         def __len__(self) -> int: ...
 
 
 if TYPE_CHECKING:
-    Int64s = Int32s = Bytes = Any  # a Span in compiled code, and a NumPy array in Python and on CUDA
+    # Each is a Span in compiled code, and a NumPy array in Python and on CUDA.
+    Int64s: TypeAlias = Any
+    Int32s: TypeAlias = Any
+    Bytes: TypeAlias = Any
 else:
     Int64s, Int32s, Bytes = (Annotated[Span, kind] for kind in (types.int64, types.int32, types.uint8))
 
@@ -84,6 +92,13 @@ def _item_dtype(item: types.Type) -> np.dtype:
     return np.dtype(str(item))
 
 
+def _address_of(array: np.ndarray) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # several times as fast as `array.ctypes`
+    except (TypeError, ValueError):  # it is read-only or empty
+        return array.ctypes.data
+
+
 def _span_property(name: str, offset: int, dtype: np.dtype) -> property:
     def read(self: Struct) -> np.ndarray:
         address, length = self._words[offset : offset + 2]
@@ -91,7 +106,7 @@ def _span_property(name: str, offset: int, dtype: np.dtype) -> property:
 
     def write(self: Struct, array: np.ndarray) -> None:
         self._kept[name] = array = np.ascontiguousarray(array, dtype)
-        self._words[offset : offset + 2] = array.ctypes.data, array.size
+        self._words[offset], self._words[offset + 1] = _address_of(array), array.size
 
     return property(read, write)
 
@@ -104,7 +119,10 @@ def _reference_property(name: str, offset: int) -> property:
 
 
 def _scalar_property(offset: int) -> property:
-    return property(lambda self: self._words[offset], lambda self, value: self._words.__setitem__(offset, value))
+    def write(self: Struct, value: int) -> None:
+        self._words[offset] = value
+
+    return property(lambda self: self._words[offset], write)
 
 
 class Struct:
@@ -144,6 +162,20 @@ class Struct:
     def nonzero_fields(self) -> dict[str, int]:
         """Of a struct that has only integers."""
         return {name: value for name, value in zip(self._numba_type_.fields, self._words[:], strict=True) if value}
+
+
+class Snapshot:
+    """The fields of some structs, and of all that they refer to, to be put back later. Spans' items are not kept."""
+
+    def __init__(self, *roots: Struct) -> None:
+        structs = list(roots)
+        for struct in structs:
+            structs += [kept for kept in struct._kept.values() if isinstance(kept, Struct) and kept not in structs]
+        self._contents = [(memoryview(struct._words).cast("B"), bytes(struct._words)) for struct in structs]
+
+    def restore(self) -> None:
+        for view, content in self._contents:
+            view[:] = content
 
 
 @register_default(StructType)

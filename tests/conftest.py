@@ -7,7 +7,7 @@ def impatient(monkeypatch):
     from gpusub.host import team
     from gpusub.host.counting import counter
     from gpusub.kernels.cpu import executor
-    from gpusub.matching import counting, escalation, run
+    from gpusub.matching import counting, escalation, run, sprint
 
     for module, name, value in [
         (team, "SLICE_NODES", 12),
@@ -19,6 +19,7 @@ def impatient(monkeypatch):
         (counting, "BARREN_SLICES", 6),
         (counting, "LIMITED_HEAD_START", 2),
         (counter, "FIRST_MEMO_WORDS", 4200),
+        (sprint, "MAX_CANDIDATES", 0),
         (run, "TRIAL_CANDIDATES", 10),
         (run, "TRIAL_GROWTH", 2),
     ]:

@@ -28,6 +28,16 @@ SLOTS_PER_SLICE = 1000
 KNOBS = [-1, 200, 0]
 
 
+def plain_strategy() -> Strategy:
+    return Strategy(
+        order=state.FAIL_FIRST,
+        deferring=state.DEFER_ENCLOSED,
+        backjumping=True,
+        restart_failures=PLAIN_FAILURES,
+        probes=NO_PROBES,
+    )
+
+
 class Ladder:
     """The space and the strategy of each stage, made when the first thread needs them."""
 
@@ -46,10 +56,9 @@ class Ladder:
 
     def _make_stage(self, number: int) -> tuple[CandidateSpace, Strategy]:
         algorithm, space = self._algorithm, self.space
-        strategy = Strategy(order=state.FAIL_FIRST, deferring=state.DEFER_ENCLOSED, backjumping=True)
+        strategy = plain_strategy()
         self._classes.constrain(strategy, space.n)
         if number == PLAIN:
-            strategy.restart_failures, strategy.probes = PLAIN_FAILURES, NO_PROBES
             return space, strategy
         strategy.restart_failures = RESTART_FAILURES * algorithm.restarts
         strategy.all_different, strategy.vertex_guards = algorithm.all_different, algorithm.vertex_nogoods

@@ -8,6 +8,7 @@ from gpusub.matching.job import Job
 LARGE = 10**7  # a limit from which a count is planned as if it had none
 SMALL_PATTERN = 5
 DENSE = 0.75
+_EVERY_EMBEDDING = Classes()
 
 
 def _is_compact(query: Store) -> bool:
@@ -20,7 +21,7 @@ class Goal:
     """The running total of a job, and its limit."""
 
     def __init__(self, limit: int | None) -> None:
-        self.classes = Classes()
+        self.classes = _EVERY_EMBEDDING
         self._limit, self._divisor = limit, 1
         self._total = 0  # embeddings, with all the members of each class that was found
 

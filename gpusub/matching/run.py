@@ -12,6 +12,7 @@ from gpusub.matching.algorithms import Auto, SubISO
 from gpusub.matching.goal import Goal
 from gpusub.matching.job import Job, OutOfTime
 from gpusub.matching.result import Result, Status
+from gpusub.matching.sprint import sprint
 from gpusub.matching.strategies import workers_for
 from gpusub.matching.translation import Impossible
 
@@ -43,7 +44,8 @@ class Run:
         return self.goal.count
 
     def result(self, embeddings: np.ndarray | None = None) -> Result:
-        return Result(self.goal.count, self.status, self.job.stats, embeddings, self.job.query.vertices)
+        columns = self.job.query.vertices if self._max_rows else None
+        return Result(self.goal.count, self.status, self.job.stats, embeddings, columns)
 
     def batches(self) -> Iterator[np.ndarray]:
         if self._lazy:
@@ -66,6 +68,9 @@ class Run:
         if job.query.num_vertices == 0:
             self.goal.add(1)
             yield from [np.empty((1, 0), np.int64)] if self._max_rows else []
+            return
+        if not self._max_rows and (found := sprint(job)) is not None:
+            self.goal.add(found)
             return
         job.make_plan()
         self.goal.plan(job, self._max_rows > 0)

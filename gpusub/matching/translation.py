@@ -129,14 +129,30 @@ def _permitted(data: Store, choice: Choice, ids: np.ndarray | None) -> tuple[int
     return first, last, np.packbits(flags, bitorder="little").view(np.int64)
 
 
+def plain_labels(data: Graph, query: Store) -> np.ndarray | None:
+    """`Constraints.labels`, if each query vertex has one label and the data has it too."""
+    label_ids = data._names.label_ids
+    ids = list(map(label_ids.get, query.label_values))
+    if None in ids or not data.num_vertices or (len(label_ids) > 1 and None in query.label_values):
+        return None
+    return np.array(ids).repeat(query.label_starts[1:] - query.label_starts[:-1])
+
+
+def has_plain_edges(data: Store, query: Store) -> bool:
+    """Whether each query edge accepts every data edge, and there is no loop to match."""
+    labels = query.edge_label_values
+    unlabelled = labels == _UNLABELLED or (labels in _FILLERS and data.edge_label_values == _UNLABELLED)
+    return unlabelled and not query.directed and not len(query.loop_codes)
+
+
 def _constrain_vertices(data: Graph, query: Store, restrictions: dict[int, np.ndarray], result: Constraints) -> None:
-    label_ids, repeats = data._names.label_ids, query.label_starts[1:] - query.label_starts[:-1]
-    if not restrictions and None not in query.label_values:
-        ids = [label_ids.get(value) for value in query.label_values]
-        if None not in ids:
-            result.labels = np.array(ids).repeat(repeats)
-            return
+    if not restrictions and (labels := plain_labels(data, query)) is not None:
+        result.labels = labels
+        return
+    label_ids, repeats = data._names.label_ids, np.diff(query.label_starts)
     choices = _choices(query.label_values, label_ids, "vertex")
+    if len(label_ids) == 1:
+        choices = [[0]] * len(choices)
     result.labels = np.repeat([choice[0] if choice and len(choice) == 1 else NONE for choice in choices], repeats)
     by_label = [_permitted(data._store, choice, None) for choice in choices]
     rows, bitmaps, places, words = [], [], {}, 0
@@ -173,10 +189,7 @@ def translate(data: Graph, query: Graph, induced: bool, restrictions: dict[int, 
     if not data.num_vertices:
         raise Impossible("the data graph has no vertices")
     _constrain_vertices(data, store, restrictions, result)
-    labelled = store.edge_label_values != _UNLABELLED and not (
-        store.edge_label_values in _FILLERS and data._store.edge_label_values == _UNLABELLED
-    )
-    if induced or labelled or store.directed or len(store.loop_codes):
+    if induced or not has_plain_edges(data._store, store):
         _constrain_edges(data, store, induced, result)
     if query.num_vertices > data.num_vertices:
         raise Impossible("the query has more vertices than the data graph")

@@ -18,7 +18,7 @@ REFINING, COMPACTING, DONE = range(3)
 
 
 @compiled
-def _advance(refinement: Refinement, compaction: Compaction, budget: int) -> int:
+def advance(refinement: Refinement, compaction: Compaction, budget: int) -> int:
     if len(refinement.sizes) == 0:
         start_refinement(refinement)
     budget = refine(refinement, budget)
@@ -73,7 +73,7 @@ class CpuExecutor:
             **inputs, arena=refinement.arena, space=CandidateSpace(arena=Arena(), query=request.query)
         )
         while True:
-            stage = _advance(refinement, compaction, SLICE_WORK)
+            stage = advance(refinement, compaction, SLICE_WORK)
             if compaction.blocks * BLOCK_BYTES > request.max_bytes:
                 raise SpaceTooLarge
             if stage == DONE:
