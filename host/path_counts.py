@@ -72,7 +72,10 @@ def _words_of(space: CandidateSpace, u: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _keep_dominating(space: CandidateSpace, query: Edges, data: Edges, check: Check) -> None:
     length = min(int(np.bincount(query[0]).max()), SEQUENCE_LENGTH)
-    needed, offered = _degree_sequences(query, space.n, length), _degree_sequences(data, len(space.vertices) + 63 & -64, length)
+    needed, offered = (
+        _degree_sequences(query, space.n, length),
+        _degree_sequences(data, len(space.vertices) + 63 & -64, length),
+    )
     for u in np.flatnonzero(needed[0]).tolist():
         words, masks = _words_of(space, u)
         rows = min(needed[0, u], length) + 1

@@ -134,7 +134,13 @@ def find_twins(space: CandidateSpace, check: Callable[[], None]) -> np.ndarray:
     bases, firsts, lasts = np.array(relations, dtype=np.int64).reshape(-1, 3).T
     alone = np.arange(num_slots, dtype=np.int32)
     state = TwinSearch(
-        arena=Arena(), space=space, bases=bases, firsts=firsts, lasts=lasts, hashed=hashed, twins=(twins := alone.copy())
+        arena=Arena(),
+        space=space,
+        bases=bases,
+        firsts=firsts,
+        lasts=lasts,
+        hashed=hashed,
+        twins=(twins := alone.copy()),
     )
     for start in range(0, num_slots, SLOTS_AT_ONCE):
         _find_twins(state, start, min(start + SLOTS_AT_ONCE, num_slots))

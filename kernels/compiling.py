@@ -4,6 +4,7 @@ import gc
 import hashlib
 import logging
 import os
+import pickle
 import re
 import sys
 import tempfile
@@ -103,7 +104,12 @@ class _Cache(caching.FunctionCache):
     announced = False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        found = super().load_overload(signature, context)
+        # Numba would first import the implementation of everything that it can compile, which takes longer than a
+        # small query. Code that is already compiled needs none of it.
+        try:
+            found = self._load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            found = None
         if found is None and not _Cache.announced:
             _Cache.announced = True
             logging.getLogger("gpusub").warning("compiling for this machine; later runs use the cache")

@@ -14,7 +14,19 @@ every integer as int64, and has no negative indices. Python assigns arrays to sp
 import ctypes
 import inspect
 import operator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Self, TypeAlias, TypeVar, get_args, get_origin, overload
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Generic,
+    Self,
+    TypeAlias,
+    TypeVar,
+    get_args,
+    get_origin,
+    overload,
+)
 
 import numba
 import numpy as np

@@ -10,7 +10,8 @@ Arguments are positional, and every integer but a uint64 is passed as an int64. 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from numba.core import cgutils, codegen, compiler, targetconfig, types
+from numba.core import cgutils, codegen, compiler, targetconfig, typed_passes, types, untyped_passes
+from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
@@ -18,11 +19,34 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _LoweredOnly(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         """Left to the library that links this one."""
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _Pipeline(compiler.CompilerBase):
+    """Only the passes that code without closures, allocation or reference counts needs."""
+
+    def define_pipelines(self) -> list[Any]:
+        passes = PassManager("subroutine")
+        for step in (
+            untyped_passes.TranslateByteCode,
+            untyped_passes.FixupArgs,
+            untyped_passes.IRProcessing,
+            untyped_passes.ReconstructSSA,
+            typed_passes.NopythonTypeInference,
+            typed_passes.PreLowerStripPhis,
+            typed_passes.NativeLowering,
+            typed_passes.NoPythonBackend,
+        ):
+            passes.add_pass(step, step.name())
+        passes.finalize()
+        return [passes]
 
 
 def _lower(function: Callable[..., Any], arguments: tuple[types.Type, ...], always_inline: bool) -> Any:
@@ -32,7 +56,7 @@ def _lower(function: Callable[..., Any], arguments: tuple[types.Type, ...], alwa
     typing, target = cpu_target.typing_context, cpu_target.target_context
     library = _LoweredOnly(target.codegen(), function.__name__)
     with targetconfig.ConfigStack().enter(flags.copy()):
-        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library, _Pipeline)
 
 
 def _widened(kind: types.Type) -> types.Type:

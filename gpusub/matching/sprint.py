@@ -42,7 +42,13 @@ class _Workspace:
         self._blank = Snapshot(self.refinement, self.compaction, search)
 
     def count(self, job: Job, labels: object) -> int | None:
-        data, store, query, search, limit = job.target.adjacency, job.query._store, self.query, self.search, job.options.limit
+        data, store, query, search, limit = (
+            job.target.adjacency,
+            job.query._store,
+            self.query,
+            self.search,
+            job.options.limit,
+        )
         query.offsets, query.neighbors, query.labels = store.offsets, store.neighbors, labels
         fill_plan(data, query, self.plan)
         if self.plan.estimate > MAX_CANDIDATES:

@@ -20,7 +20,7 @@ from gpusub.kernels.structs import WORD
 FIRST_MEMO_WORDS = 1 << 18
 WORDS_PER_BUCKET = 32
 CONSISTENT_SIZE = 16
-BIAS = [3, 1, 0]
+BIAS = [3, 0, 0, 0, 0]
 
 
 class PartCounter:

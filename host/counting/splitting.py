@@ -18,6 +18,7 @@ from gpusub.host.numbers import CROWDED, add, multiply
 from gpusub.host.parts import join, join_overlapping, part_size, separate, sort_by_part, start_parts
 from gpusub.host.untried import drop_twins, keep_task_slots, push_live_copy, take_slot_near
 from gpusub.kernels.arena import allocate
+from gpusub.kernels.bits import highest_bit
 from gpusub.kernels.compiling import compiled
 from gpusub.kernels.layouts import NONE
 from gpusub.kernels.subroutines import inlined, jitable
@@ -133,16 +134,25 @@ def _smallest_pending(count: Count, frame: Frame) -> int:
 @jitable
 def _choose(count: Count, start: int, stop: int) -> int:
     """The index of the vertex to branch on: few slots, and many edges to cut."""
-    chosen, least = start, 1e300
+    space, chosen, least = count.space, start, 1e300
     for index in range(start, stop):
         u = count.vertices[index]
         if count.depth < len(count.task.vertices):
             cost = 0.0 if u == count.task.vertices[count.depth] else 1.0
         else:
             size, links = domain_of(count.domains, u).size, count.links[u]
-            cost = 0.0 if size == 1 else size / (links ** count.bias[0] + 1e-9)
-            if count.domains.current[u] == u and count.depth:
-                cost *= count.bias[1]
+            gain = 0.0
+            for arc in range(space.offsets[u], space.offsets[u + 1] if count.bias[1] else 0):
+                w = space.neighbors[arc]
+                if count.domains.slots[w] == NONE:
+                    gain += (
+                        count.bias[3]
+                        + count.bias[1] * highest_bit(domain_of(count.domains, w).size)
+                        + count.bias[4] * (count.links[w] - 1)
+                    ) / 10
+            if not count.bias[1]:
+                gain = links + 0.0
+            cost = 0.0 if size == 1 else size / (gain ** count.bias[0] + 1e-9)
         if cost < least:
             chosen, least = index, cost
     return chosen
