@@ -45,8 +45,7 @@ def _evict(matching: Matching, u: int) -> None:
 
 
 @inlined
-def check_mate(matching: Matching, u: int) -> None:
-    """To be called when u's domain has shrunk."""
+def _check_mate(matching: Matching, u: int) -> None:
     slot = matching.mates[u]
     if slot != NONE and find_block(matching.domains, domain_of(matching.domains, u), slot) == NONE:
         _evict(matching, u)
@@ -59,8 +58,7 @@ def _hold(matching: Matching, u: int, slot: int) -> None:
 
 
 @jitable
-def claim(matching: Matching, u: int, slot: int) -> None:
-    """To be called when u is assigned."""
+def _claim(matching: Matching, u: int, slot: int) -> None:
     if matching.mates[u] == slot:
         return
     if matching.mates[u] != NONE:
@@ -102,8 +100,8 @@ def _reach_holders(matching: Matching, u: int) -> None:
 
 
 @outlined
-def repair(matching: Matching) -> bool:
-    """Find every vertex a mate, by augmenting paths. On failure, `reached` holds a Hall set."""
+def _repair(matching: Matching) -> bool:
+    """Find every vertex a mate, by augmenting paths."""
     while matching.num_homeless:
         u = matching.reached[0] = matching.homeless[matching.num_homeless - 1]
         slot, head, matching.num_reached = NONE, 0, 1
@@ -124,3 +122,12 @@ def repair(matching: Matching) -> bool:
             return False
         matching.num_homeless -= 1
     return True
+
+
+@inlined
+def keep_matched(matching: Matching, u: int, slot: int, mark: int) -> bool:
+    """Take in an assignment, and the trail's entries since a mark. On failure, `reached` holds a Hall set."""
+    _claim(matching, u, slot)
+    for entry in range(mark, matching.domains.top):
+        _check_mate(matching, matching.domains.trail[entry].vertex)
+    return matching.num_homeless == 0 or _repair(matching)

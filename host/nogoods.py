@@ -1,4 +1,4 @@
-"""Restarts with nogoods (Lecoutre and others, as the Glasgow solver uses them).
+"""Restarts with nogoods, as in the Glasgow solver.
 
 Before the search leaves a branch unfinished, it records each subtree that it has finished there. It never enters one
 again, in whatever order it later assigns the same vertices, so no embedding is lost or repeated. Each nogood waits on

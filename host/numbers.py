@@ -33,7 +33,8 @@ def to_int(heap: Heap, number: int) -> int:
 
 def refill(heap: Heap, numbers: list[int]) -> list[int]:
     """Empty the heap of all but some numbers. Returns what stands for them now."""
-    limbs, kept = [], []
+    limbs: list[int] = []
+    kept = []
     for value in [to_int(heap, number) for number in numbers]:
         kept.append(value if value < SMALL_LIMIT else ~len(limbs))
         if value >= SMALL_LIMIT:

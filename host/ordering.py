@@ -68,7 +68,7 @@ def choose_vertex(search: Search, depth: int) -> int:
 def take_untried(search: Search, level: Level) -> int:
     """The first run tries slots in order, which is by descending degree. After a restart, they are drawn at random."""
     draw = 0
-    if search.restarts & search.strategy.knob_a:
+    if search.restarts:
         search.random = scramble(search.random, 0)
         draw = search.random & ((1 << 62) - 1)
     return take_slot_near(search.domains, level.untried, draw)

@@ -1,8 +1,8 @@
-"""Reasoning from 2-paths and degree sequences, after the Glasgow solver (McCreesh and Prosser, 2015).
+"""Reasoning from 2-paths and degree sequences, after the Glasgow solver.
 
 If two query vertices have k common neighbours, so do their images. So the pairs with k or more, and the adjacent ones
-among them, form *supplemental* graphs of the query and of the candidates, and an embedding is one of those too. In each,
-a candidate's neighbours must have at least the degrees of the query vertex's neighbours.
+among them, form *supplemental* graphs of the query and of the candidates, and an embedding is one of those too. In
+each, a candidate's neighbours must have at least the degrees of the query vertex's neighbours.
 """
 
 from collections.abc import Callable

@@ -4,12 +4,16 @@ A vertex without a matched neighbour may have a very large domain. Non-edges and
 it gets such a neighbour, or is chosen itself.
 """
 
-from gpusub.host.all_different import check_mate, claim, repair
+from gpusub.host.all_different import keep_matched
 from gpusub.host.domains import domain_of, drop_row, explain, keep_range, keep_reachable, keep_row, narrow_along_implied
 from gpusub.host.level_sets import clear_set
 from gpusub.host.state import Search
 from gpusub.kernels.layouts import NONE
 from gpusub.kernels.subroutines import inlined, jitable, outlined
+
+# Arc consistency may take one part in this many of all work, and so much more for each branch that it has ended.
+CONSISTENCY_SHARE = 8
+WORK_PER_FAILURE = 200
 
 
 @jitable
@@ -114,10 +118,8 @@ def check_implied(search: Search, u: int, slot: int) -> bool:
 def spread_changes(search: Search, mark: int) -> bool:
     """Arc consistency, from the trail's entries since a mark that are small enough. On failure, sets the conflict."""
     space, domains, entry, start = search.space, search.domains, mark, search.work
-    if (
-        search.consistency_work
-        > (search.total_work + search.work) // 8 + search.consistency_failures * search.strategy.knob_b
-    ):
+    allowance = (search.total_work + start) // CONSISTENCY_SHARE + search.consistency_failures * WORK_PER_FAILURE
+    if search.consistency_work > allowance:
         return True
     while entry < domains.top:
         u, size = domains.trail[entry].vertex, domains.trail[entry].size
@@ -144,12 +146,7 @@ def check_domains(search: Search, u: int, slot: int, mark: int) -> bool:
         if not _survives(search, domains.trail[entry].vertex):
             search.tally.empty_domain += 1
             return False
-    if not search.strategy.all_different:
-        return True
-    claim(matching, u, slot)
-    for entry in range(mark, domains.top):
-        check_mate(matching, domains.trail[entry].vertex)
-    if matching.num_homeless == 0 or repair(matching):
+    if not search.strategy.all_different or keep_matched(matching, u, slot, mark):
         return True
     clear_set(search.conflict, 0, domains.width)
     for index in range(matching.num_reached):

@@ -1,6 +1,6 @@
 """The Python side of one backtracking search."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -121,7 +121,7 @@ class Searcher:
     def _exclude(self, share: Share) -> None:
         """Keep restarts out of a share that was given away."""
         nogoods, steps = self.search.nogoods, len(share.vertices) - 1
-        added = np.zeros(steps + len(share.slots[-1]), nogoods.entries.dtype)
+        added: Any = np.zeros(steps + len(share.slots[-1]), nogoods.entries[:].dtype)
         depths = np.minimum(np.arange(len(added)), steps)
         added["vertex"], added["slot"] = np.array(share.vertices)[depths], np.concatenate(share.slots)
         added["parent"] = np.where(depths, nogoods.count + depths - 1, NONE)

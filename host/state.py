@@ -39,9 +39,6 @@ class Strategy(Struct):
     restart_failures: int  # the unit of the restart schedule, or 0 for no restarts
     region_calls: int  # SubISO's cap on the nodes of a region, or 0 for no regions
     pivot: int
-    knob_a: int
-    knob_b: int
-    knob_c: int
     lossy: bool  # whether a region that reaches the cap is dropped rather than parked
     # Symmetry breaking. For entry i of u, the slot of u is above (sign 1) or below (-1) that of ordered_with[i].
     order_offsets: Int64s  # [n + 1] or empty
@@ -165,7 +162,7 @@ class Search(Struct):
     conflict: Int64s  # a set of levels: after a failure, those whose assignments caused it (the failing set)
     conflicts: Int64s  # [n, width]: for each level, the union of its children's
 
-    consistency_work: int  # what arc consistency has cost, and how often it ended a branch, in this run
+    consistency_work: int  # what arc consistency has cost, and how often it ended a branch
     consistency_failures: int
     total_work: int
     random: int

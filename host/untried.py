@@ -1,4 +1,4 @@
-"""The slots that a level has yet to try: an entry of the trail that is no vertex's domain, and whose blocks may be empty."""
+"""The slots that a level has yet to try: a trail entry that is no vertex's domain, and whose blocks may be empty."""
 
 from gpusub.host.domains import Domains, begin_domain, domain_of, find_block, live_mask, push_entry, put_block
 from gpusub.kernels.bits import bit, lowest_bit
@@ -37,7 +37,7 @@ def keep_task_slots(domains: Domains, entry: int, task: Task, level: int) -> Non
 
 @inlined
 def take_slot_near(domains: Domains, entry: int, draw: int) -> int:
-    """Remove and return a slot, or NONE: the first if `draw` is 0, and else one that depends on that positive number."""
+    """Remove and return a slot, or NONE: the first if `draw` is 0, and else one chosen by that positive number."""
     untried = domains.trail[entry]
     while untried.start < untried.stop and domains.masks[untried.start] == 0:
         untried.start += 1

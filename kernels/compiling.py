@@ -1,4 +1,4 @@
-"""How functions are compiled and cached."""
+"""How entry points are compiled and cached."""
 
 import gc
 import hashlib
@@ -18,23 +18,12 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching
 from numba.core.registry import CPUDispatcher
-from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code borrows all its memory, so it needs no reference counts; and it never divides by zero.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _IMPORT = re.compile(rb"^from (gpusub[\w.]*) import", re.MULTILINE)
-
-
-def jitable(function: Function) -> Function:
-    """Let compiled code call a function. It cannot allocate arrays."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
-
-
-def inlined(function: Function) -> Function:
-    """As `jitable`, for a function of a hot loop whose body should replace each call."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 @cache
@@ -126,6 +115,7 @@ class _Dispatcher(CPUDispatcher):
     """Keeps account of the time that goes into compiling and loading code."""
 
     seconds = 0.0
+    _cache: Any
     _lock = threading.RLock()
     _since: float | None = None
 

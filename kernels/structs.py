@@ -104,7 +104,7 @@ def _item_dtype(item: types.Type) -> np.dtype:
     return np.dtype(str(item))
 
 
-def _address_of(array: np.ndarray) -> int:
+def _address_of(array: Any) -> int:
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # several times as fast as `array.ctypes`
     except (TypeError, ValueError):  # it is read-only or empty

@@ -4,7 +4,8 @@ Numba's `register_jitable` optimises each function, and generates machine code f
 With many small functions nested deeply that takes minutes. These are only lowered; the entry point that uses them is
 optimised once. They stay plain functions to Python, so that the CUDA executor can register the rules for its target.
 
-Arguments are positional, and every integer but a uint64 is passed as an int64. A function cannot allocate arrays or call itself.
+Arguments are positional, and every integer but a uint64 is passed as an int64. A function cannot allocate
+arrays or call itself.
 """
 
 from collections.abc import Callable

@@ -4,7 +4,8 @@ import numpy as np
 
 from gpusub.formats.layout import Layout
 from gpusub.formats.text import count_lines
-from gpusub.kernels.compiling import compiled, inlined
+from gpusub.kernels.compiling import compiled
+from gpusub.kernels.subroutines import inlined
 
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH, _PERCENT, _MINUS, _SLASH, _ZERO, _NINE, _BACKTICK, _BRACE = b'\t\n "#%-/09`{'
 _FAILED = -1

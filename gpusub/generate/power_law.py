@@ -16,7 +16,8 @@ from gpusub.errors import InputError
 from gpusub.generate.randomness import stream, uniform
 from gpusub.graph.store import MAX_VERTICES
 from gpusub.index.summaries import row_ranges
-from gpusub.kernels.compiling import compiled, jitable
+from gpusub.kernels.compiling import compiled
+from gpusub.kernels.subroutines import jitable
 
 HUB_SHARE = 0.072  # Twitter's largest hub has 3 million of 41.7 million vertices as neighbours
 _EDGES_AT_ONCE = 1 << 20

@@ -5,7 +5,8 @@ import hashlib
 import numpy as np
 
 from gpusub.graph.edge_list import Labels, encode_labels
-from gpusub.kernels.compiling import compiled, inlined
+from gpusub.kernels.compiling import compiled
+from gpusub.kernels.subroutines import inlined
 
 
 def stream(seed: int, purpose: str) -> int:

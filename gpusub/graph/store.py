@@ -20,6 +20,7 @@ from gpusub.graph.edge_list import EdgeList, Labels
 from gpusub.kernels.signatures import signature_width
 
 MAX_VERTICES = 2**31 - 1
+MAX_QUERY_VERTICES = 4096
 
 
 @dataclass(frozen=True, eq=False)

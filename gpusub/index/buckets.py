@@ -13,7 +13,8 @@ import numpy as np
 
 from gpusub.graph.bundles import DIRECTIONS, INCOMING, OUTGOING, UNDIRECTED
 from gpusub.index.overlap import map_ahead
-from gpusub.kernels.compiling import compiled, inlined
+from gpusub.kernels.compiling import compiled
+from gpusub.kernels.subroutines import inlined
 
 Sort = Callable[[np.ndarray], None]  # in place
 _ID_BITS = 32

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpusub.index.prefetch import AHEAD, prefetch_row
-from gpusub.kernels.compiling import compiled, inlined
+from gpusub.kernels.compiling import compiled
+from gpusub.kernels.subroutines import inlined
 
 MISSING = -1
 _KEY, _VALUE = 0, 1

@@ -4,7 +4,9 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from gpusub.host.worker import Share
+from gpusub.matching.algorithms import Auto
 from gpusub.matching.escalation import SLOTS_PER_SLICE, Escalator, Ladder
+from gpusub.matching.options import Options
 
 if TYPE_CHECKING:
     from gpusub.host.counting.counter import PartCounter
@@ -14,6 +16,11 @@ HEAD_START = 2  # slices for which the search runs alone
 LIMITED_HEAD_START = 8  # the same with a limit, which the search tends to reach first
 SEARCH_TURN = 8  # later it has one slice in this many
 BARREN_SLICES = 256  # without an embedding, after which the search is left to prove that there is none
+
+
+def may_count_by_parts(options: Options) -> bool:
+    """An induced query never falls into parts, since its non-edges link all its vertices."""
+    return isinstance(options.algorithm, Auto) and options.algorithm.split_counting and not options.induced
 
 
 class Race:

@@ -25,7 +25,6 @@ RESTART_FAILURES = 100
 CONSISTENT_SIZE = 32
 PROPAGATING_SLICES = 20  # before the second stage gives up, plus one for each of these many slots:
 SLOTS_PER_SLICE = 1000
-KNOBS = [-1, 200, 0]
 
 
 def plain_strategy() -> Strategy:
@@ -63,7 +62,6 @@ class Ladder:
         strategy.restart_failures = RESTART_FAILURES * algorithm.restarts
         strategy.all_different, strategy.vertex_guards = algorithm.all_different, algorithm.vertex_nogoods
         strategy.arc_consistency = CONSISTENT_SIZE * algorithm.arc_consistency
-        strategy.knob_a, strategy.knob_b, strategy.knob_c = KNOBS
         strategy.guard_bytes, strategy.probes = algorithm.guard_bytes, self._job.probes()
         if number == STRENGTHENED:
             from gpusub.host.path_counts import strengthen

@@ -3,6 +3,7 @@
 from gpusub.graph.store import Store
 from gpusub.matching.algorithms import Auto
 from gpusub.matching.classes import Classes, find_classes
+from gpusub.matching.counting import may_count_by_parts
 from gpusub.matching.job import Job
 
 LARGE = 10**7  # a limit from which a count is planned as if it had none
@@ -35,7 +36,7 @@ class Goal:
             return
         classes = find_classes(store, job.restrictions, listing, job.check)
         self._divisor = classes.group_order if unique else 1
-        by_parts = counting_all and not options.induced and options.algorithm.split_counting
+        by_parts = counting_all and may_count_by_parts(options)
         if not by_parts or (compact and classes.broken >= len(store.positions)):
             self.classes = classes
         job.charge("plan")

@@ -59,7 +59,7 @@ class Run:
             self.status = "timeout"
         except KeyboardInterrupt:
             self.status = "interrupted"
-        self.job.finish(self.status)
+        self.job.finish(self.status, self.goal.count)
 
     def _answer(self) -> Iterator[np.ndarray]:
         job = self.job

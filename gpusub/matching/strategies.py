@@ -10,7 +10,7 @@ from gpusub.host.worker import Worker
 from gpusub.kernels.layouts import CandidateSpace
 from gpusub.matching.algorithms import DAF, Auto, GuP, SubISO
 from gpusub.matching.classes import Classes
-from gpusub.matching.counting import Race
+from gpusub.matching.counting import Race, may_count_by_parts
 from gpusub.matching.escalation import Escalator, Ladder
 from gpusub.matching.job import Job
 
@@ -56,7 +56,7 @@ def workers_for(job: Job, space: CandidateSpace, classes: Classes, listing: List
     algorithm = job.options.algorithm
     if isinstance(algorithm, Auto):
         ladder = Ladder(job, algorithm, space, classes)
-        if listing or classes.pairs or job.options.induced or not algorithm.split_counting:
+        if listing or classes.pairs or not may_count_by_parts(job.options):
             return partial(Escalator, ladder, listing)
         return partial(Race, ladder, algorithm.memo_bytes // job.target.threads)
     if isinstance(algorithm, DAF):

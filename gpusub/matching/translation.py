@@ -10,13 +10,12 @@ from gpusub.errors import InputError, TooLargeError
 from gpusub.graph.bundles import DIRECTIONS
 from gpusub.graph.graph import Graph
 from gpusub.graph.names import ABSENT, look_up
-from gpusub.graph.store import Store
+from gpusub.graph.store import MAX_QUERY_VERTICES, Store
 from gpusub.kernels.layouts import NONE, UNRESTRICTED, Adjacency, Constraints
 from gpusub.kernels.signatures import signature_width
 from gpusub.matching.edge_rules import Choice, acceptance, loop_acceptance
 from gpusub.matching.options import Options
 
-MAX_QUERY_VERTICES = 4096
 _UNLABELLED = (None,)
 _FILLERS = ((0,), ("0",))
 

@@ -17,7 +17,7 @@ import numpy as np
 from gpusub.errors import InputError, TooLargeError
 from gpusub.graph.edge_list import EdgeList, Labels, encode_labels, object_array
 from gpusub.graph.names import other_spelling
-from gpusub.patterns.shapes import MAX_PATTERN_VERTICES
+from gpusub.graph.store import MAX_QUERY_VERTICES
 
 _SPACE = re.compile(r"(?:\s|//.*)*")
 _NAME = re.compile(r"`((?:[^`]|``)*)`|(-?\d+\.\d+|-\d+|\w+)")
@@ -113,8 +113,8 @@ class _Parser:
         self._require("(")
         name = self._name()
         u = len(self.names) if name is None else self._positions.setdefault(name, len(self.names))
-        if u == MAX_PATTERN_VERTICES:
-            raise TooLargeError(f"the pattern has more than the {MAX_PATTERN_VERTICES:,} vertices allowed")
+        if u == MAX_QUERY_VERTICES:
+            raise TooLargeError(f"the pattern has more than the {MAX_QUERY_VERTICES:,} vertices allowed")
         if u == len(self.names):
             self.names.append(name)
             self.labels.append(None)

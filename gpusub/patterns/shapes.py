@@ -9,8 +9,7 @@ import numpy as np
 
 from gpusub.errors import InputError, TooLargeError
 from gpusub.graph.edge_list import EdgeList
-
-MAX_PATTERN_VERTICES = 4096
+from gpusub.graph.store import MAX_QUERY_VERTICES
 
 Ends = tuple[np.ndarray, ...]  # sources and targets
 
@@ -71,7 +70,7 @@ def named_shape(text: str) -> EdgeList:
     if min(sizes) < family.least:
         raise InputError(f"the pattern {text[:80]!r} is too small: the sizes of a {name} start at {family.least}")
     num_vertices = family.num_vertices(*sizes)
-    if num_vertices > MAX_PATTERN_VERTICES:
-        raise TooLargeError(f"the pattern {text[:80]!r} has more than the {MAX_PATTERN_VERTICES:,} vertices allowed")
+    if num_vertices > MAX_QUERY_VERTICES:
+        raise TooLargeError(f"the pattern {text[:80]!r} has more than the {MAX_QUERY_VERTICES:,} vertices allowed")
     sources, targets = family.ends(*sizes)
     return EdgeList(np.arange(num_vertices), sources, targets)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gpusub.host.all_different import Matching
 from gpusub.host.counting.memo import MAX_KEY_WORDS
 from gpusub.host.counting.splitting import advance
 from gpusub.host.counting.state import Count, Memo
@@ -19,8 +20,6 @@ from gpusub.kernels.structs import WORD
 
 FIRST_MEMO_WORDS = 1 << 18
 WORDS_PER_BUCKET = 32
-CONSISTENT_SIZE = 16
-BIAS = [3, 0, 0, 0, 0]
 
 
 class PartCounter:
@@ -33,14 +32,13 @@ class PartCounter:
             arena=arena,
             space=space,
             twins=twins,
-            consistent_size=CONSISTENT_SIZE,
+            matching=Matching(domains=domains),
             domains=domains,
             parts=Parts(domains=domains),
             leaves=Leaves(domains=domains, heap=heap),
             heap=heap,
             memo=Memo(),
             tally=Tally(),
-            bias=BIAS,
         )
         self._most_words = max(memo_bytes // WORD * WORDS_PER_BUCKET // (WORDS_PER_BUCKET + 1), 2 * MAX_KEY_WORDS)
         self._share = Share()

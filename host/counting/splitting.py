@@ -1,26 +1,26 @@
 """Counting by parts. After each assignment, the unmatched vertices fall into parts that share no edge and no live
 candidate. Each is counted alone, or found in the memo, and the counts multiply."""
 
+from gpusub.host.all_different import start_matching
+from gpusub.host.counting.branching import blame_vertices, choose_index, propagate
 from gpusub.host.counting.memo import MAX_KEY_WORDS, VALUE, find_entry, keep_key, remember, write_key
 from gpusub.host.counting.state import Count, Frame
 from gpusub.host.domains import (
-    domain_of,
-    keep_reachable,
-    keep_row,
-    narrow_along_implied,
+    explain,
     release_slot,
     start_domains,
     take_slot,
     undo,
 )
 from gpusub.host.leaves import TOO_HARD, count_distinct, start_leaves
+from gpusub.host.level_sets import clear_set, copy_set, drop_level, unite_set
 from gpusub.host.numbers import CROWDED, add, multiply
 from gpusub.host.parts import join, join_overlapping, part_size, separate, sort_by_part, start_parts
 from gpusub.host.untried import drop_twins, keep_task_slots, push_live_copy, take_slot_near
 from gpusub.kernels.arena import allocate
-from gpusub.kernels.bits import highest_bit
 from gpusub.kernels.compiling import compiled
 from gpusub.kernels.layouts import NONE
+from gpusub.kernels.rules import contains
 from gpusub.kernels.subroutines import inlined, jitable
 
 
@@ -29,39 +29,15 @@ def _set_up(count: Count) -> None:
     space = count.space
     start_domains(count.domains)
     start_parts(count.parts)
+    start_matching(count.matching)
+    allocate(count.arena, count.conflict, count.domains.width)
+    allocate(count.arena, count.conflicts, (space.n + 1) * count.domains.width)
     start_leaves(count.leaves)
     allocate(count.arena, count.frames, space.n + 1)
     for by_vertex in count.vertices, count.part_stops, count.links:
         allocate(count.arena, by_vertex, space.n + 1)
     for u in range(space.n):
         count.vertices[u + 1], count.links[u] = u, space.offsets[u + 1] - space.offsets[u]
-
-
-@jitable
-def _propagate(count: Count, u: int, slot: int) -> bool:
-    """Forward checking, then arc consistency: narrow domains are what lets parts come apart."""
-    space, domains, entry = count.space, count.domains, count.domains.top
-    for arc in range(space.offsets[u], space.offsets[u + 1]):
-        w = space.neighbors[arc]
-        if domains.slots[w] == NONE:
-            count.work += 1
-            if keep_row(domains, w, space.row_bases[arc] + slot, 0) and domain_of(domains, w).size == 0:
-                return False
-    if len(space.implied_offsets):
-        count.work += space.implied_offsets[u + 1] - space.implied_offsets[u] >> 1
-        if narrow_along_implied(domains, u, slot, 0) != NONE:
-            return False
-    while entry < domains.top:
-        source, size = domains.trail[entry].vertex, domains.trail[entry].size
-        if domains.current[source] == entry and size <= count.consistent_size:
-            for arc in range(space.offsets[source], space.offsets[source + 1]):
-                w = space.neighbors[arc]
-                if domains.slots[w] == NONE and (count.bias[2] or count.links[w] > 1):
-                    count.work += 1 + (size >> 3)
-                    if keep_reachable(domains, source, arc, 0) and domain_of(domains, w).size == 0:
-                        return False
-        entry += 1
-    return True
 
 
 @jitable
@@ -100,6 +76,14 @@ def _count_at_once(count: Count, start: int, stop: int) -> int:
 
 
 @jitable
+def _multiply_in(count: Count, frame: Frame, start: int, stop: int, ways: int) -> None:
+    """Take in the count of a part that was not searched."""
+    frame.product, count.part_stops[start] = multiply(count.heap, frame.product, ways), -stop
+    if ways == 0:
+        blame_vertices(count, count.vertices, start, stop)
+
+
+@jitable
 def _split(count: Count, frame: Frame) -> None:
     """Find the parts of the rest of a frame, and count the easy ones."""
     start, frame.product, frame.pending, frame.sealed = frame.start + 1, 1, 0, False
@@ -115,7 +99,7 @@ def _split(count: Count, frame: Frame) -> None:
         if ways == TOO_HARD:
             frame.pending += 1
         else:
-            frame.product, count.part_stops[start] = multiply(count.heap, frame.product, ways), -stop
+            _multiply_in(count, frame, start, stop, ways)
         start = stop
 
 
@@ -128,33 +112,6 @@ def _smallest_pending(count: Count, frame: Frame) -> int:
         if stop > 0 and (chosen == NONE or stop - start < count.part_stops[chosen] - chosen):
             chosen = start
         start = stop if stop > 0 else -stop
-    return chosen
-
-
-@jitable
-def _choose(count: Count, start: int, stop: int) -> int:
-    """The index of the vertex to branch on: few slots, and many edges to cut."""
-    space, chosen, least = count.space, start, 1e300
-    for index in range(start, stop):
-        u = count.vertices[index]
-        if count.depth < len(count.task.vertices):
-            cost = 0.0 if u == count.task.vertices[count.depth] else 1.0
-        else:
-            size, links = domain_of(count.domains, u).size, count.links[u]
-            gain = 0.0
-            for arc in range(space.offsets[u], space.offsets[u + 1] if count.bias[1] else 0):
-                w = space.neighbors[arc]
-                if count.domains.slots[w] == NONE:
-                    gain += (
-                        count.bias[3]
-                        + count.bias[1] * highest_bit(domain_of(count.domains, w).size)
-                        + count.bias[4] * (count.links[w] - 1)
-                    ) / 10
-            if not count.bias[1]:
-                gain = links + 0.0
-            cost = 0.0 if size == 1 else size / (gain ** count.bias[0] + 1e-9)
-        if cost < least:
-            chosen, least = index, cost
     return chosen
 
 
@@ -175,28 +132,45 @@ def _enter_part(count: Count, parent: Frame) -> None:
     if key != NONE:
         known = find_entry(count, key)
         if known != NONE:
-            parent.product = multiply(count.heap, parent.product, count.memo.log[known + VALUE])
+            _multiply_in(count, parent, start, stop, count.memo.log[known + VALUE])
             count.tally.memo_hit += 1
             return
         keep_key(count, key)
-    index, frame = _choose(count, start, stop), count.frames[count.depth + 1]
+    index, frame = start if forced else choose_index(count, start, stop), count.frames[count.depth + 1]
+    while forced and count.vertices[index] != count.task.vertices[count.depth]:
+        index += 1
     u = count.vertices[index]
     for place in range(index, start, -1):
         count.vertices[place] = count.vertices[place - 1]
     count.vertices[start] = u
     frame.start, frame.stop, frame.vertex, frame.slot = start, stop, u, NONE
-    frame.total, frame.entry, frame.partial = 0, key, False
+    frame.total, frame.entry, frame.partial, frame.jumped = 0, key, forced, False
     frame.untried = push_live_copy(count.domains, u)
     if forced:
         keep_task_slots(count.domains, frame.untried, count.task, count.depth)
     _count_links(count, u, -1)
     count.depth += 1
+    clear_set(count.conflicts, count.depth * count.domains.width, count.domains.width)
+
+
+@inlined
+def _explain_zero(count: Count, frame: Frame) -> None:
+    width = count.domains.width
+    copy_set(count.conflict, 0, count.conflicts, count.depth * width, width)
+    if frame.partial:  # the rest may have embeddings, so no level can be jumped over
+        for word in range(width):
+            count.conflict[word] = -1
+    elif not frame.jumped:
+        explain(count.domains, frame.vertex, count.conflict, 0)
+        drop_level(count.conflict, 0, count.depth)
 
 
 @inlined
 def _leave_part(count: Count, frame: Frame) -> None:
     if frame.entry != NONE and not frame.partial:
         remember(count, frame.entry, frame.total)
+    if frame.total == 0:
+        _explain_zero(count, frame)
     _count_links(count, frame.vertex, 1)
     undo(count.domains, frame.untried)
     count.depth -= 1
@@ -212,14 +186,28 @@ def _assign(count: Count, frame: Frame, slot: int) -> bool:
     if len(count.twins):
         frame.weight += drop_twins(count.domains, frame.untried, count.twins, slot)
         count.tally.twin += frame.weight - 1
-    take_slot(count.domains, frame.vertex, slot, 0)
-    return _propagate(count, frame.vertex, slot)
+    take_slot(count.domains, frame.vertex, slot, count.depth)
+    return propagate(count, frame.vertex, slot)
+
+
+@inlined
+def _learn_from_zero(count: Count, frame: Frame) -> None:
+    """Backjumping, as in the search."""
+    width, untried = count.domains.width, count.domains.trail[frame.untried]
+    count.tally.failures += 1
+    if contains(count.conflict, 0, count.depth):
+        unite_set(count.conflicts, count.depth * width, count.conflict, 0, width)
+    else:
+        copy_set(count.conflicts, count.depth * width, count.conflict, 0, width)
+        frame.jumped, untried.start = True, untried.stop
+        count.tally.backjump += 1
 
 
 @inlined
 def _unassign(count: Count, frame: Frame) -> None:
     frame.total = add(count.heap, frame.total, multiply(count.heap, frame.product, frame.weight))
-    count.tally.failures += frame.product == 0
+    if frame.product == 0:
+        _learn_from_zero(count, frame)
     undo(count.domains, frame.untried + 1)
     release_slot(count.domains, frame.vertex)
     frame.slot = NONE

@@ -1,5 +1,6 @@
 """The state of one count by parts."""
 
+from gpusub.host.all_different import Matching
 from gpusub.host.domains import Domains
 from gpusub.host.leaves import Leaves
 from gpusub.host.numbers import Heap
@@ -28,6 +29,7 @@ class Frame(Struct):
     pending: int  # how many are not
     entry: int  # where the memo will keep the total, or NONE
     partial: bool  # whether some of its work was given away, so that its total is not the part's count
+    jumped: bool  # whether a conflict holds without this frame
     sealed: bool  # whether the product has such a total in it; then no more can be given away below this assignment
 
 
@@ -44,8 +46,8 @@ class Count(Struct):
     space: CandidateSpace
     task: Task
     twins: Int32s  # as in Strategy
-    consistent_size: int  # a domain of at most this size passes its changes on to its neighbours
     domains: Domains
+    matching: Matching
     parts: Parts
     leaves: Leaves
     heap: Heap
@@ -58,4 +60,5 @@ class Count(Struct):
     vertices: Int64s  # [n + 1]: from index 1, the query's vertices, with every part a run
     part_stops: Int64s  # [n + 1]: where a run starts, its stop; negated once the part is counted
     links: Int64s  # [n]: how many of u's neighbours are unmatched
-    bias: Int64s  # [n]: a factor on the cost of branching on u
+    conflict: Int64s  # a set of frames: after a count of zero, those whose assignments caused it
+    conflicts: Int64s  # [n + 1, width]: for each frame, the union of its assignments' conflicts
