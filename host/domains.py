@@ -7,7 +7,7 @@ a failure only when it matters.
 
 from gpusub.host.level_sets import add_level, copy_set, unite_set
 from gpusub.kernels.arena import Arena, allocate, reserve
-from gpusub.kernels.bits import bit, larger, lowest_bit, popcount, smaller, words_for
+from gpusub.kernels.bits import bit, lowest_bit, popcount, words_for
 from gpusub.kernels.layouts import NONE, CandidateSpace
 from gpusub.kernels.rules import lower_bound, range_mask
 from gpusub.kernels.structs import Int32s, Int64s, Span, Struct
@@ -41,6 +41,7 @@ class Domains(Struct):
     used: Int64s  # the set of assigned slots
     owners: Int32s  # [slots]: the level that uses a slot
     gathered: Int64s  # a set of slots, empty between calls
+    gathered_words: Int64s  # the set of its words that are not empty
 
 
 @jitable
@@ -52,6 +53,7 @@ def start_domains(domains: Domains) -> None:
         allocate(arena, by_vertex, n)
     for slot_set in domains.used, domains.gathered:
         allocate(arena, slot_set, words_for(num_slots))
+    allocate(arena, domains.gathered_words, words_for(len(domains.gathered)))
     allocate(arena, domains.owners, num_slots)
     allocate(arena, domains.trail, 4 * n + 1)
     allocate(arena, domains.reasons, len(domains.trail) * domains.width)
@@ -228,13 +230,9 @@ def keep_range(domains: Domains, u: int, first: int, last: int, level: int) -> b
     return end_domain(domains, u, start, at, level)
 
 
-@outlined
-def keep_reachable(domains: Domains, u: int, arc: int, level: int) -> bool:
-    """Along an arc (u, w), keep the candidates of w that have a neighbour among the live ones of u. Returns whether
-    w's domain changed."""
-    space, w = domains.space, domains.space.neighbors[arc]
-    at = start = begin_domain(domains, w)
-    low, high = len(domains.gathered), 0
+@inlined
+def _gather_rows(domains: Domains, u: int, arc: int) -> None:
+    space = domains.space
     for own in range(domain_of(domains, u).start, domain_of(domains, u).stop):
         mask = live_mask(domains, own)
         while mask:
@@ -243,14 +241,30 @@ def keep_reachable(domains: Domains, u: int, arc: int, level: int) -> bool:
             for block in range(space.row_starts[row], space.row_starts[row + 1]):
                 word = space.block_words[block]
                 domains.gathered[word] |= space.block_masks[block]
-                low, high = smaller(low, word), larger(high, word + 1)
-    stop = domain_of(domains, w).stop
-    block = lower_bound(domains.words, domain_of(domains, w).start, stop, low)
-    while block < stop and domains.words[block] < high:
-        at = put_block(domains, at, domains.words[block], domains.masks[block] & domains.gathered[domains.words[block]])
-        block += 1
-    for word in range(low, high):
-        domains.gathered[word] = 0
+                domains.gathered_words[word >> 6] |= bit(word)
+
+
+@outlined
+def keep_reachable(domains: Domains, u: int, arc: int, level: int) -> bool:
+    """Along an arc (u, w), keep the candidates of w that have a neighbour among the live ones of u. Returns whether
+    w's domain changed."""
+    space, w = domains.space, domains.space.neighbors[arc]
+    at = start = begin_domain(domains, w)
+    _gather_rows(domains, u, arc)
+    block, stop = domain_of(domains, w).start, domain_of(domains, w).stop
+    for group in range(space.first[w] >> 12, (space.last[w] - 1 >> 12) + 1):
+        rest, domains.gathered_words[group] = domains.gathered_words[group], 0
+        while rest:
+            word = group << 6 | lowest_bit(rest)
+            rest &= rest - 1
+            mask, domains.gathered[word] = domains.gathered[word], 0
+            if domains.current[w] == w:
+                at = put_block(domains, at, word, mask & space.members[space.base[w] + word])
+                continue
+            while block < stop and domains.words[block] < word:
+                block += 1
+            if block < stop and domains.words[block] == word:
+                at = put_block(domains, at, word, mask & domains.masks[block])
     changed = end_domain(domains, w, start, at, level)
     if changed:
         reasons, width = domains.reasons, domains.width

@@ -10,13 +10,16 @@ from gpusub.kernels.structs import WORD, Int64s
 from gpusub.kernels.subroutines import inlined, jitable, outlined
 
 GUARD_WORDS = 4
+MANY_VERTEX_GUARDS = 1 << 16
 
 
 @jitable
 def start_guards(search: Search) -> None:
     """Half of the strategy's bytes can go to the table, and half to the fixed deadend masks."""
     space, guards, width, candidates = search.space, search.guards, search.domains.width, search.space.candidates
-    wanted = 4 * (candidates + search.strategy.edge_guards * space.row_starts[len(space.row_starts) - 1])
+    wanted = 4 * (candidates + space.row_starts[len(space.row_starts) - 1])
+    if not search.strategy.edge_guards:  # few of a large space's candidates are ever tried
+        wanted = smaller(4 * candidates, MANY_VERTEX_GUARDS)
     entries = 1 << highest_bit(
         larger(smaller(wanted, search.strategy.guard_bytes // (2 * WORD * (GUARD_WORDS + width))), 1)
     )

@@ -25,6 +25,7 @@ RESTART_FAILURES = 100
 CONSISTENT_SIZE = 32
 PROPAGATING_SLICES = 20  # before the second stage gives up, plus one for each of these many slots:
 SLOTS_PER_SLICE = 1000
+EARLY_TWIN_SLOTS = 8000  # in a larger space, finding twins waits for the last stage
 
 
 def plain_strategy() -> Strategy:
@@ -69,7 +70,8 @@ class Ladder:
             space = strengthen(space, self._job.check)
             if removed := self.space.candidates - space.candidates:
                 self._job.note_counters({"path_filter": removed})
-        if algorithm.twins and not self._classes.pairs:  # symmetry breaking tells twins apart
+        worthwhile = number == self.last or len(space.vertices) < EARLY_TWIN_SLOTS
+        if algorithm.twins and worthwhile and not self._classes.pairs:  # symmetry breaking tells twins apart
             from gpusub.host.twins import find_twins
 
             strategy.twins = find_twins(space, self._job.check)

@@ -85,7 +85,7 @@ def sprint(job: Job) -> int | None:
     """The count, or at least the limit, of a job with one vertex or more; None if that takes a general run."""
     options, data = job.options, job.target.graph
     is_plain = options.algorithm is _DEFAULT and not (options.induced or options.unique or job.restrictions)
-    if not is_plain or type(job.target.executor) is not CpuExecutor or options.timeout == 0:
+    if not is_plain or type(job.target.executor) is not CpuExecutor or options.timeout == 0 or job.explaining:
         return None
     labels = plain_labels(data, job.query._store)
     if labels is None or not has_plain_edges(data._store, job.query._store):

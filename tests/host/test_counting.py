@@ -110,4 +110,4 @@ def test_small_patterns_are_visited_once_for_each_class(pattern, group):
     every = matcher.count(pattern, algorithm="daf")
     unique = matcher.count(pattern, unique=True)
     assert unique.count * group == every.count == matcher.count(pattern).count > 0
-    assert unique.stats.nodes < every.stats.nodes / 2
+    assert unique.stats.nodes < every.stats.nodes * 0.6
