@@ -112,7 +112,7 @@ class Matchers:
     def __init__(self, data: list[Named], args: Namespace, only: Any = None) -> None:
         self.data = data
         self._args = args
-        self.only = only or (make_matcher(data[0].graph, args) if len(data) == 1 else None)
+        self.only: Any = only or (make_matcher(data[0].graph, args) if len(data) == 1 else None)
 
     def __iter__(self) -> Iterator[Any]:
         if self.only is not None:

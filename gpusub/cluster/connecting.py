@@ -40,9 +40,9 @@ def joined(address: str) -> Iterator[Any]:
         asyncio.run(_greet(distributed, address))
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # what answers may be anything, and Dask's errors then vary
-        cause = f"no answer in {CONNECT_SECONDS} seconds" if isinstance(error, OSError) else error
+        cause = f"no answer in {CONNECT_SECONDS} seconds" if isinstance(error, OSError) else str(error)
         if "ssl" in type(error.__cause__ or error).__module__.lower():
-            cause = error.__cause__ or error
+            cause = str(error.__cause__ or error)
         raise ClusterError(f"cannot reach a Dask scheduler at {address}: {cause}") from None
     try:
         yield client
