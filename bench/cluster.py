@@ -5,7 +5,8 @@ is 1 if a count was wrong or a gain is under 1.7.
 
 `project` is a projection, not a measurement. The real dispatcher serves many imagined workers. Each piece is really
 searched, one after another on this core, and its recorded CPU time is laid out on an imagined clock, with the cost of
-a Dask task as measured on a local cluster. Its exit status is 1 if a count was wrong.
+a Dask task as measured on a local cluster. To stand for a job that is worth a large cluster, every second of the
+workers' time counts `--stretch` times, their overheads included. Its exit status is 1 if a count was wrong.
 """
 
 import argparse
@@ -36,7 +37,7 @@ from gpusub.cluster.serving import Server
 
 TARGET_GAIN = 1.7
 VERTICES, EDGES, LABELS = 4000, 60_000, 8
-IMAGINED_BUDGET = 0.25  # an imagined worker cannot be recalled in mid-task, so it hands back its rest this often
+IMAGINED_BUDGET = 1.0  # an imagined worker cannot be recalled in mid-task, so it hands back its rest this often
 
 Workload = Callable[[Any], list[int]]  # from a matcher to its counts
 
@@ -113,16 +114,22 @@ class TaskCost(NamedTuple):
 def measure_task_cost(index: Path) -> TaskCost:
     with local_cluster(1, "cpu") as client:
         matcher = ClusterMatcher(index, client, "cpu")
-        timings = [timed(lambda each: each._check_workers(), matcher) for _ in range(30)]
-    return TaskCost(median(each.wall for each in timings), median(each.own_cpu for each in timings))
+        link, costs = matcher._link(), []
+        (worker,) = link.workers()
+        for _ in range(30):
+            wall, cpu = time.perf_counter(), time.process_time()
+            link.submit(Task(matcher._source), worker)
+            link.collect(60)
+            costs.append((time.perf_counter() - wall, time.process_time() - cpu))
+    return TaskCost(*map(median, zip(*costs, strict=True)))
 
 
 class ImaginedCluster:
     """A `Link` that runs each task at once, and reports it when a worker of its own would have."""
 
-    def __init__(self, workers: int, cost: TaskCost) -> None:
+    def __init__(self, workers: int, cost: TaskCost, stretch: int) -> None:
         self._servers = {str(number): Server() for number in range(workers)}
-        self._cost = cost
+        self._cost, self._stretch = cost, stretch
         self._running: list[tuple[float, str, Report]] = []
         self._shift = -time.process_time()  # the dispatcher's own CPU time passes on the imagined clock too
         self.piece_seconds: list[float] = []
@@ -140,8 +147,9 @@ class ImaginedCluster:
         )
         start = time.process_time()
         report = self._servers[worker].perform(key, pickle.loads(payload), 1, lambda: None)
-        self.piece_seconds.append(seconds := time.process_time() - start)
-        self._shift += self._cost.cpu - seconds
+        spent = time.process_time() - start
+        self.piece_seconds.append(seconds := spent * self._stretch)
+        self._shift += self._cost.cpu - spent
         heapq.heappush(self._running, (self.now() + seconds + max(self._cost.trip - self._cost.cpu, 0), key, report))
         return key
 
@@ -170,22 +178,25 @@ class ImaginedMatcher(ClusterMatcher):
         """They are all this process."""
 
 
-def project(index: Path, workloads: dict[str, Workload], alone: dict[str, Timing], sizes: Sequence[int]) -> int:
+def project(
+    index: Path, workloads: dict[str, Workload], alone: dict[str, Timing], sizes: list[int], stretch: int
+) -> int:
     cost, rows, is_right = measure_task_cost(index), [], True
+    workers_time = SimpleNamespace(perf_counter=lambda: time.process_time() * stretch)
     for name, workload in workloads.items():
         for workers in sizes:
-            cluster = ImaginedCluster(workers, cost)
+            cluster = ImaginedCluster(workers, cost, stretch)
             matcher, start = ImaginedMatcher(index, cluster, "cpu", threads=1), cluster.now()
             # Budgets run on CPU time, so that other work on this machine does not shorten the pieces.
-            with patch("gpusub.kernels.compiling.time", SimpleNamespace(perf_counter=time.process_time)):
+            with patch("gpusub.kernels.compiling.time", workers_time):
                 is_right &= workload(matcher) == alone[name].counts
-            span, pieces, single = cluster.now() - start, cluster.piece_seconds, alone[name].own_cpu
+            span, pieces, single = cluster.now() - start, cluster.piece_seconds, alone[name].own_cpu * stretch
             seconds = map(figure, (single, sum(pieces), max(pieces), span))
             rows.append([name, workers, len(pieces), *seconds, f"{sum(pieces) / workers / span:.0%}"])
             rows[-1].append(f"{single / span:.1f}x")
             print(*rows[-1], file=sys.stderr)
     header = ["Work", "Workers", "Tasks", "Matcher (s)", "All tasks (s)", "Longest task (s)", "Projected time (s)"]
-    print("A projection from recorded piece times, not a measurement.\n")
+    print(f"A projection from recorded piece times, each multiplied by {stretch}. It is not a measurement.\n")
     print(markdown_table([*header, "Projected busy share", "Projected gain"], rows))
     print(f"An empty task took {figure(cost.trip * 1e3)} ms, and {figure(cost.cpu * 1e3)} ms of the client's and")
     print(f"the scheduler's CPU time. The counts were {'right' if is_right else 'WRONG'}.")
@@ -197,6 +208,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("mode", choices=["speedup", "project"])
     parser.add_argument("--scale", type=int, choices=range(1, LABELS + 1), default=1, help="of the work (default: 1)")
     parser.add_argument("--workers", type=positive, nargs="+", default=[8, 64, 512], help="to project for")
+    parser.add_argument("--stretch", type=positive, default=100, metavar="K", help="in a projection (default: 100)")
     arguments = parser.parse_args(argv)
     graph, workloads = make_graph(), {"Heavy count": heavy_count(arguments.scale), "Batch": batch(arguments.scale)}
     print(f"{hardware()}\n", flush=True)
@@ -206,7 +218,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         graph.save(index := Path(folder) / "index")
         if arguments.mode == "speedup":
             return speedup(index, workloads, alone)
-        return project(index, workloads, alone, arguments.workers)
+        return project(index, workloads, alone, arguments.workers, arguments.stretch)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,9 @@ BUNDLE_SECONDS = 0.5  # that a task of several queries should take
 MAX_BUNDLE = 256
 TICK_SECONDS = 0.1
 PATIENCE_SECONDS = 0.5  # for the last reports, after a time-out or Ctrl-C
+FIRST_WORKERS = 16  # more are brought in as the work proves long enough to repay their tasks:
+WORKERS_PER_SECOND = 8  # of work done
+TASK_SECONDS = 0.004  # about what a task costs the client and the scheduler, which serve one at a time
 MAX_DEATHS = 3  # on one piece
 
 Output = np.ndarray | str  # rows, or the path of a Parquet part
@@ -48,6 +51,7 @@ class Dispatcher:
         self._flights: dict[str, Flight] = {}  # the oldest first
         self._overdue_since: dict[Ledger, float] = {}
         self._bundle = 1
+        self._worked = 0.0  # seconds, over all workers
         self._outputs: list[Output] = []
         self._notices: set[str] = set()
         self._total = len(ledgers)
@@ -115,7 +119,8 @@ class Dispatcher:
         workers = self._link.workers()
         self._reclaim(set(workers))
         busy = {flight.worker for flight in self._flights.values()}
-        idle = [worker for worker in workers if worker not in busy]
+        width = min(len(workers), FIRST_WORKERS + int(self._worked * WORKERS_PER_SECOND))
+        idle = self._idle([worker for worker in workers if worker not in busy], max(width - len(busy), 0))
         self._open_queries(max(8 * self._bundle, 64) + self._bundle * len(idle))
         if not workers:
             self._wait_for_workers()
@@ -124,19 +129,29 @@ class Dispatcher:
         begun = list(self._begun)
         divide_for(begun, len(idle) - len(self._waiting))
         placed = place_pieces(begun, idle)
-        size = min(self._bundle, -(-(len(self._waiting) + len(self._unopened)) // (2 * len(workers))))
+        size = min(self._bundle, -(-(len(self._waiting) + len(self._unopened)) // (2 * width)))
         placed |= place_queries(self._waiting, [each for each in idle if each not in placed], size, self._affinity)
         spare = len(idle) - len(placed)
         unanswered = sum(flight.is_recalled for flight in self._flights.values())
         recallable = [key for key, flight in self._flights.items() if not flight.is_recalled]
-        self._recall(recallable[: max(spare - unanswered, 0)])
+        ripe = self._link.now() - TASK_SECONDS * self.busy
+        self._recall([key for key in recallable[: max(spare - unanswered, 0)] if self._flights[key].sent <= ripe])
         for rank, (worker, picks) in enumerate(placed.items()):
             helpers = max(spare - len(recallable), 0)
-            self._send(worker, picks, 1 + (helpers + len(placed) - 1 - rank) // len(placed), len(workers))
+            self._send(worker, picks, 1 + (helpers + len(placed) - 1 - rank) // len(placed), width)
+
+    def _idle(self, workers: list[str], most: int) -> list[str]:
+        """So many of these workers: first those that hold a space, or know the labels of the next query."""
+        if len(workers) > most > 0:
+            holders = {worker for ledger in self._begun for worker in ledger.holders}
+            upcoming = self._waiting[:1] or self._unopened[-1:]
+            labels = upcoming[0].labels if upcoming else frozenset()
+            workers.sort(key=lambda worker: (worker not in holders, -self._affinity.overlap(worker, labels)))
+        return workers[:most]
 
     def _send(self, worker: str, picks: list[Pick], ways: int, workers: int) -> None:
         first, most = BUDGET_SECONDS
-        budget = LEAST_SECONDS if ways > 1 else min(max(picks[0][0].seconds, first), most)
+        budget = LEAST_SECONDS + TASK_SECONDS * self.busy if ways > 1 else min(max(picks[0][0].seconds, first), most)
         self._begun.update((ledger, None) for ledger, _ in picks)
         task = Task(self._source, tuple(ledger.assign(number, workers) for ledger, number in picks), budget, ways)
         flight = Flight(worker, picks, self._link.now(), [ledger.seconds for ledger, _ in picks], ways > 1)
@@ -180,6 +195,7 @@ class Dispatcher:
         for notice in report.notices:
             self._notify(notice)
         working = sum(outcome.seconds for outcome in report.outcomes)
+        self._worked += working
         travel = max(ended - flight.sent - report.compile_seconds - working, 0.0) / len(report.outcomes)
         for (ledger, number), start, outcome in zip(flight.picks, flight.starts, report.outcomes, strict=False):
             if ledger.status is None:

@@ -36,12 +36,17 @@ def divide_for(ledgers: Sequence[Ledger], workers: int) -> None:
         return
     pieces = [ledger.books.pieces[number] for ledger, number in picks]
     ways, sizes = [1] * len(picks), [piece.size for piece in pieces]
-    largest = [(-sizes[at], at) for at, piece in enumerate(pieces) if len(piece.portions) > 1]
+    # What a search hands back halves from one portion to the next, and its small portions do not repay a task each.
+    most = [
+        min(len(piece.portions), round(2 * size / (max((each.size for each in piece.portions), default=0) or 1)))
+        for piece, size in zip(pieces, sizes, strict=True)
+    ]
+    largest = [(-sizes[at], at) for at in range(len(pieces)) if most[at] > 1]
     for _ in range(workers - len(picks)):
         if largest:
             _, at = heapq.heappop(largest)
             ways[at] += 1
-            if ways[at] < len(pieces[at].portions):
+            if ways[at] < most[at]:
                 heapq.heappush(largest, (-sizes[at] / ways[at], at))
     for (ledger, number), parts in zip(picks, ways, strict=True):
         if parts > 1:

@@ -84,6 +84,7 @@ def spread(tmp_path, monkeypatch):
     monkeypatch.setattr(dispatch, "BUDGET_SECONDS", (0, 0))
     monkeypatch.setattr(dispatch, "MAX_DEATHS", 20)
     monkeypatch.setattr(dispatch, "PATIENCE_SECONDS", 0.015)
+    monkeypatch.setattr(dispatch, "TASK_SECONDS", 0)
     monkeypatch.setattr(cutting, "MAX_ROOTS", 4)
 
     def make(graph, workers=3, seed=0, mishaps=0.1, **options):
@@ -130,6 +131,13 @@ def test_one_hub_is_shared_by_all_workers_and_each_filters_once(spread):
     assert result.count == 8 * 7 * 6 * 5
     assert len({worker for worker, _, report in matcher.link.log if report.outcomes[0].found}) == 4
     assert result.stats.spaces == 4 < len(matcher.link.log)
+
+
+def test_a_short_job_does_not_take_all_of_a_large_cluster(spread, monkeypatch):
+    monkeypatch.setattr(dispatch, "WORKERS_PER_SECOND", 0)
+    matcher = spread(gpusub.pattern("clique:20"), workers=100, mishaps=0)
+    assert matcher.count("triangle", algorithm="daf").count == 20 * 19 * 18
+    assert len({worker for worker, _, _ in matcher.link.log}) == dispatch.FIRST_WORKERS
 
 
 def test_a_space_too_large_for_memory_is_made_in_ranges(spread, monkeypatch):
