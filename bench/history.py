@@ -140,10 +140,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.sample < 1:
         parser.error("--sample must be 1 or more")
     chosen, right = selected_queries(parser, arguments), True
-    print(f"{hardware()}\n\n{false_positive_table()}", flush=True)
+    print(f"{hardware()}\n", flush=True)
     for name, queries in chosen.items():
         with tempfile.TemporaryDirectory() as folder:
             right &= _measure_graph(name, queries, arguments, Path(folder))
+    print(false_positive_table())
     if not right:
         print("a count was wrong", file=sys.stderr)
     return 0 if right else 1

@@ -41,10 +41,11 @@ class HistoryAdvisor:
         self._thrifty = isinstance(job.options.algorithm, Auto) and not job.explaining
         self._placements: list[Placement] | None = None
         self._narrowed = False
-        self._probes, self._probed = NO_PROBES, list[Placed]()
+        self._probes = NO_PROBES
+        self._probed: list[Placed] = []
         self._selected = False
         self._sizes: dict[int, int] = {}  # how many data vertices each narrowed query vertex permits
-        self._rank = job.plan.rank  # of the latest space
+        self._plan = job.plan  # of the latest space
         self._whole = False  # whether `_space` is one that may be recorded
         self._space: CandidateSpace | None = None
 
@@ -99,21 +100,22 @@ class HistoryAdvisor:
         job.charge("history")
 
     def whole_plan(self) -> Plan:
-        job = self._job
-        return replan(job.target.adjacency, job.constraints, self._sizes) if self._sizes else job.plan
+        if self._sizes:
+            self._plan = replan(self._job.target.adjacency, self._job.constraints, self._sizes)
+        return self._plan
 
     def after_filtering(self, roots: tuple[int, int] | None, space: CandidateSpace | None) -> None:
         """A space has every embedding of the pattern unless the query or the range of roots has narrowed it. Symmetry
         is broken only in the search, and filters remove nothing that an embedding uses."""
-        if space:
-            self._rank = space.rank.copy()
+        if roots is not None:
+            self._plan = self._job.plan
         if roots is None and not self._job.restrictions and not self._job.options.induced:
             self._whole, self._space = True, space
 
     def probes(self) -> Probes:
         if not self._selected and (placements := self._consult(0.0, "search")) is not None:
             with self._history.lock:
-                chosen = multi_vertex_filters(placements, self._rank.tolist())
+                chosen = multi_vertex_filters(placements, self._plan.rank.tolist())
             self._probes, self._probed = make_probes(self._history, chosen, self._job.plan.n)
             self._selected = True
             self._job.charge("history")

@@ -133,6 +133,7 @@ def test_a_limited_query_records_its_candidates_and_a_unique_one_every_embedding
         ("(a)-[:x]-(b)--(c)--(a)", "(a)-[:y]-(b)--(c)--(a)", 6),
         ("(a)--(a)--(b)--(c)--(a)", "(a)--(b)--(c)--(a)", 12),
         ("(a:p)--(b)--(c)--(a)", "(a:p|q)--(b)--(c)--(a)", 12),
+        ("(a:p|r)--(b)--(c)--(a)", "(a:p|q)--(b)--(c)--(a)", 12),
     ],
 )
 def test_a_filter_is_not_used_for_other_directions_labels_or_loops(folder, first, second, count):
