@@ -113,8 +113,8 @@ def _witnessed(history: History, basic: Basic, projector: Projector) -> Iterator
     orbits = [sorted({order[image[u]] for image in basic.symmetries}) for (u,) in singles]
     for places, tuples in zip(singles, projector.vertices_by_witnesses(orbits), strict=True):
         yield build_filter(history.bloom, places, tuples, True)
-    for places in basic.tuples[len(singles) :]:
-        yield build_filter(history.bloom, places, projector.by_witnesses(tuple(order[u] for u in places)), True)
+    for edge in basic.tuples[len(singles) :]:
+        yield build_filter(history.bloom, edge, projector.by_witnesses(tuple(order[u] for u in edge)), True)
 
 
 def _filters_of(history: History, basic: Basic, space: CandidateSpace, check: Callable[[], None]) -> list[Built]:
