@@ -13,6 +13,7 @@ import numpy as np
 from gpusub.host.worker import Share, Worker
 from gpusub.kernels.compiling import clock
 from gpusub.kernels.threads import run_together
+from gpusub.kernels.tracing import traced
 
 SLICE_NODES = 1 << 13  # about a millisecond
 ROUND_SECONDS = 0.025
@@ -31,6 +32,7 @@ class Team:
     def busy(self) -> bool:
         return any(worker.busy for worker in self.workers)
 
+    @traced("search")
     def run_round(self, wanted: int | None, seconds: float | None = None) -> list[tuple[int, np.ndarray | None]]:
         """What each worker has found. Together they may have more than is wanted."""
         seconds = ROUND_SECONDS if seconds is None else seconds

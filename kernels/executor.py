@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from gpusub.kernels.layouts import NONE, CandidateSpace, Constraints, Plan
 
 FIXED_POINT = 1 << 30
+BLOCK_BYTES = 12
 
 
 class Request(NamedTuple):
@@ -16,6 +17,10 @@ class Request(NamedTuple):
     roots: tuple[int, int] | None = None  # only the embeddings that map the plan's root into this range of ids
     weights: bool = False
     max_bytes: int = 1 << 62  # of candidate edges
+
+
+def edge_bytes(space: CandidateSpace) -> int:
+    return BLOCK_BYTES * int(space.row_starts[-1])
 
 
 class SpaceTooLarge(Exception):

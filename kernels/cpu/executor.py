@@ -8,12 +8,11 @@ from gpusub.kernels.arena import Arena
 from gpusub.kernels.compiling import compiled
 from gpusub.kernels.cpu.compaction import Compaction, start_compaction, weigh_vertex, write_rows
 from gpusub.kernels.cpu.refinement import Refinement, refine, start_refinement, work_on_step
-from gpusub.kernels.executor import Filtered, Request, SpaceTooLarge
+from gpusub.kernels.executor import BLOCK_BYTES, Filtered, Request, SpaceTooLarge
 from gpusub.kernels.layouts import NONE, Adjacency, CandidateSpace
 from gpusub.kernels.threads import run_together
 
 SLICE_WORK = 1 << 20  # in arcs read: a few milliseconds
-BLOCK_BYTES = 12
 REFINING, COMPACTING, DONE = range(3)
 
 

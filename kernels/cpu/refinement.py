@@ -230,6 +230,8 @@ def refine(state: Refinement, budget: int) -> int:
                 break
             _finish_step(state)
             state.step = 0
-        elif not _start_step(state):
+        elif _start_step(state):
+            budget -= state.query.offsets[state.u + 1] - state.query.offsets[state.u]
+        else:
             _next_vertex(state)
     return budget
