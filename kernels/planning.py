@@ -86,7 +86,7 @@ def _sort_level(plan: Plan, start: int, stop: int) -> None:
 
 
 @jitable
-def _set_order(query: Constraints, plan: Plan) -> None:
+def set_order(query: Constraints, plan: Plan) -> None:
     for u in range(plan.n):
         plan.rank[u] = NONE
     start = stop = 0
@@ -172,7 +172,7 @@ def fill_plan(data: Adjacency, query: Constraints, plan: Plan) -> None:
     _set_ranges(data, query, plan)
     _set_thresholds(data, query, plan)
     _set_relations(query, plan, plan.order, plan.rank)  # as scratch space, before they are set
-    _set_order(query, plan)
+    set_order(query, plan)
     _lay_out_sets(query, plan)
     plan.root_first, plan.root_last = plan.first[plan.order[0]], plan.last[plan.order[0]]
 

@@ -10,7 +10,7 @@ from gpusub.host.probes import NO_PROBES, Probes
 from gpusub.kernels.bits import bits_below
 from gpusub.kernels.compiling import compiled
 from gpusub.kernels.layouts import UNRESTRICTED, Adjacency, Constraints, Plan
-from gpusub.kernels.planning import _set_order, make_plan
+from gpusub.kernels.planning import make_plan, set_order
 
 
 def _size(bitmap: np.ndarray) -> int:
@@ -58,7 +58,7 @@ def narrow(
 
 @compiled
 def _reorder(query: Constraints, plan: Plan) -> None:
-    _set_order(query, plan)
+    set_order(query, plan)
 
 
 def replan(data: Adjacency, query: Constraints, sizes: Mapping[int, int]) -> Plan:

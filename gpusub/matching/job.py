@@ -6,22 +6,23 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpusub.errors import InputError
+from gpusub.errors import InputError, TooLargeError
 from gpusub.graph.graph import Graph
 from gpusub.host.probes import NO_PROBES, Probes
 from gpusub.host.searcher import Listing
 from gpusub.kernels.compiling import clock
-from gpusub.kernels.executor import FIXED_POINT, Executor, Request
+from gpusub.kernels.executor import FIXED_POINT, Executor, Request, SpaceTooLarge
 from gpusub.kernels.layouts import Adjacency, CandidateSpace, Constraints, Plan
 from gpusub.kernels.planning import make_plan
 from gpusub.kernels.threads import MAX_THREADS, available_cores
+from gpusub.kernels.tracing import traced
 from gpusub.matching.algorithms import DAF
 from gpusub.matching.devices import executor_for
 from gpusub.matching.options import Options
 from gpusub.matching.result import Stats, Status
 from gpusub.matching.translation import adjacency_of, check_query, restrictions_of, translate
 
-MAX_SPACE_BYTES = 2 << 30  # of candidate edges; a larger space is made in pieces
+MAX_SPACE_BYTES = 2 << 30  # of candidate edges; a larger space is made in pieces, and one root may take twice this
 
 
 class OutOfTime(Exception):
@@ -106,6 +107,7 @@ class Job:
         self._lap += paused
         self.deadline += paused
 
+    @traced("plan")
     def make_plan(self) -> None:
         """Raises Impossible if the query plainly has no embedding."""
         try:
@@ -121,9 +123,10 @@ class Job:
         weights = isinstance(algorithm, DAF) and algorithm.order == "path-size"
         plan = self.advisor.whole_plan() if self.advisor and roots is None else self.plan
         first, last = roots or (self.plan.root_first, self.plan.root_last)
-        max_bytes = MAX_SPACE_BYTES if last - first > 1 else 1 << 62
+        max_bytes = MAX_SPACE_BYTES if last - first > 1 else 2 * MAX_SPACE_BYTES
         return Request(self.constraints, plan, algorithm.passes or FIXED_POINT, roots, weights, max_bytes)
 
+    @traced("filter")
     def filter(self, roots: tuple[int, int] | None) -> CandidateSpace | None:
         """The space of the embeddings whose root lies in a range of ids, or None if it is empty."""
         stats = self.stats
@@ -134,6 +137,14 @@ class Job:
             filtered = self.target.executor.run(self.request(roots), self.target.threads, self.check)
             if self.advisor:
                 self.advisor.after_filtering(roots, filtered.space)
+        except SpaceTooLarge:
+            first, last = roots or (self.plan.root_first, self.plan.root_last)
+            if last - first > 1:
+                raise
+            raise TooLargeError(
+                "the candidate edges around a single data vertex exceed the memory bound; "
+                "narrow the query with labels, anchors or within"
+            ) from None
         finally:
             self.charge("filter")
         if filtered.device != "cpu":

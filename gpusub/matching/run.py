@@ -4,7 +4,6 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from gpusub.errors import TooLargeError
 from gpusub.host.team import Team
 from gpusub.host.worker import Share
 from gpusub.kernels.executor import SpaceTooLarge, edge_bytes
@@ -19,10 +18,6 @@ from gpusub.matching.translation import Impossible
 
 TRIAL_CANDIDATES = 20_000  # a query with fewer is filtered whole at once
 TRIAL_GROWTH = 16
-TOO_LARGE = (
-    "the candidate edges around a single data vertex exceed the memory bound; "
-    "narrow the query with labels, anchors or within"
-)
 _WHOLE_SPACE = Share()
 
 
@@ -94,8 +89,6 @@ class Run:
             try:
                 space = job.filter(None if (start, end) == whole else (start, end))
             except SpaceTooLarge:
-                if end - start == 1:
-                    raise TooLargeError(TOO_LARGE) from None
                 most = max((end - start) // 4, 1)
                 continue
             if most < stop - start and (space is None or 4 * edge_bytes(space) < MAX_SPACE_BYTES):

@@ -5,7 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gpusub import DAF, Graph, Matcher
+from gpusub import DAF, Graph, Matcher, TooLargeError
 from gpusub.kernels.cpu import executor
 from gpusub.kernels.rules import MAX_WEIGHT
 from gpusub.matching import job
@@ -89,7 +89,13 @@ def test_weights_count_tree_like_paths_and_saturate(length, weight):
 def test_a_space_over_the_memory_bound_is_searched_in_pieces(monkeypatch, algorithm):
     matcher = Matcher(nx.barabasi_albert_graph(300, 3, seed=1))
     whole = matcher.find("cycle:4", algorithm=algorithm, unique=True)
-    monkeypatch.setattr(job, "MAX_SPACE_BYTES", 3000)
+    monkeypatch.setattr(job, "MAX_SPACE_BYTES", 8000)
     pieces = matcher.find("cycle:4", algorithm=algorithm, unique=True)
     assert whole.stats.spaces == 1 < pieces.stats.spaces
     assert sorted(rows_of(pieces)) == sorted(rows_of(whole))
+
+
+def test_a_space_that_no_piece_can_bound_is_refused(monkeypatch):
+    monkeypatch.setattr(job, "MAX_SPACE_BYTES", 10)
+    with pytest.raises(TooLargeError, match="single data vertex"):
+        Matcher("clique:20").find("triangle")
