@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Compiled code has no bounds checks, so these quick tests run once more with them on.
+BOUNDS_CHECKED := tests/host/test_counting.py tests/host/test_techniques.py::test_every_option_survives_slicing_stealing_and_restarts
 
 .PHONY: demo test
 
@@ -11,6 +13,7 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q $(BOUNDS_CHECKED)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
