@@ -24,6 +24,7 @@ from gpusub.matching.batch import Timed
 from gpusub.matching.devices import DEVICES
 from gpusub.matching.job import Job
 from gpusub.matching.matcher import Anchors, Matcher, Within
+from gpusub.matching.options import Options
 from gpusub.matching.progress import Progress
 from gpusub.matching.result import Result
 from gpusub.matching.stream import Answering
@@ -125,6 +126,9 @@ class ClusterMatcher(Matcher):
 
                 dispatcher.on_step = show
             yield from dispatcher.steps()
+
+    def _sprint(self, query: Any, options: Options) -> None:
+        """Every query goes to the workers."""
 
     def _start(self, job: Job, max_rows: int = 0, lazy: bool = False) -> tuple[Answering, Iterator[np.ndarray]]:
         if _needs_no_search(job):

@@ -15,10 +15,11 @@ from gpusub.kernels.compiling import clock
 from gpusub.matching.algorithms import Algorithm
 from gpusub.matching.batch import Timed, count_each
 from gpusub.matching.job import Job, make_target
-from gpusub.matching.options import check_options
+from gpusub.matching.options import Options, check_options
 from gpusub.matching.progress import Progress
 from gpusub.matching.result import Result
 from gpusub.matching.run import Run
+from gpusub.matching.sprint import sprint
 from gpusub.matching.stream import Answering, Stream, mappings, raise_if_cut_short
 
 if TYPE_CHECKING:
@@ -109,6 +110,9 @@ class Matcher:
                 done += 1
                 yield timed
 
+    def _sprint(self, query: Any, options: Options) -> Result | None:
+        return sprint(self._target, query, options)
+
     def _count(self, job: Job) -> Result:
         run, batches = self._start(job)
         next(batches, None)
@@ -126,7 +130,8 @@ class Matcher:
         within: Within = None,
     ) -> Result:
         """Count the embeddings, exactly, without listing them. Ctrl-C returns what was counted so far."""
-        return self._count(self._job(query, limit, timeout, algorithm, induced, unique, anchors, within))
+        options = Options(limit, timeout, algorithm, induced, unique, anchors, within)  # type: ignore[arg-type]
+        return self._sprint(query, options) or self._count(self._job(query, *options))
 
     def count_many(
         self,
@@ -217,7 +222,7 @@ class Matcher:
         """Whether there is an embedding; `limit` and `unique` make no difference. Raises TimeoutError if undecided."""
         job = self._job(query, limit, timeout, algorithm, induced, unique, anchors, within)
         job.options = job.options._replace(limit=1)
-        result = self._count(job)
+        result = self._sprint(job.query, job.options) or self._count(job)
         if not result.count:
             raise_if_cut_short(result)
         return result.count > 0

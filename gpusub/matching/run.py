@@ -12,7 +12,6 @@ from gpusub.matching.algorithms import Auto, SubISO
 from gpusub.matching.goal import Goal
 from gpusub.matching.job import MAX_SPACE_BYTES, Job, OutOfTime
 from gpusub.matching.result import Result, Status
-from gpusub.matching.sprint import sprint
 from gpusub.matching.strategies import workers_for
 from gpusub.matching.translation import Impossible
 
@@ -68,9 +67,6 @@ class Run:
         if job.query.num_vertices == 0:
             self.goal.add(1)
             yield from [np.empty((1, 0), np.int64)] if self._max_rows else []
-            return
-        if not self._max_rows and (found := sprint(job)) is not None:
-            self.goal.add(found)
             return
         job.make_plan()
         self.goal.plan(job, self._max_rows > 0)

@@ -128,13 +128,13 @@ def _permitted(data: Store, choice: Choice, ids: np.ndarray | None) -> tuple[int
     return first, last, np.packbits(flags, bitorder="little").view(np.int64)
 
 
-def plain_labels(data: Graph, query: Store) -> np.ndarray | None:
-    """`Constraints.labels`, if each query vertex has one label and the data has it too."""
+def plain_label_ids(data: Graph, query: Store) -> list[Any] | None:
+    """The data's id for each label of the query, if each is a single label that the data has."""
     label_ids = data._names.label_ids
     ids = list(map(label_ids.get, query.label_values))
     if None in ids or not data.num_vertices or (len(label_ids) > 1 and None in query.label_values):
         return None
-    return np.array(ids).repeat(query.label_starts[1:] - query.label_starts[:-1])
+    return ids
 
 
 def has_plain_edges(data: Store, query: Store) -> bool:
@@ -145,10 +145,10 @@ def has_plain_edges(data: Store, query: Store) -> bool:
 
 
 def _constrain_vertices(data: Graph, query: Store, restrictions: dict[int, np.ndarray], result: Constraints) -> None:
-    if not restrictions and (labels := plain_labels(data, query)) is not None:
-        result.labels = labels
+    label_ids, repeats = data._names.label_ids, query.label_starts[1:] - query.label_starts[:-1]
+    if not restrictions and (ids := plain_label_ids(data, query)) is not None:
+        result.labels = np.array(ids).repeat(repeats)
         return
-    label_ids, repeats = data._names.label_ids, np.diff(query.label_starts)
     choices = _choices(query.label_values, label_ids, "vertex")
     if len(label_ids) == 1:
         choices = [[0]] * len(choices)

@@ -139,7 +139,6 @@ def test_a_cheap_default_query_neither_consults_nor_feeds_the_history(folder, mo
 
 def test_a_costly_default_query_does_both(folder, monkeypatch):
     monkeypatch.setattr(Job, "elapsed", lambda job: 100.0)
-    monkeypatch.setattr("gpusub.matching.sprint.MAX_CANDIDATES", 0)
     matcher = gpusub.Matcher(ring(), history=folder)
     assert not matcher.count("triangle").stats.filters
     assert matcher.count("triangle").stats.prunings["history_candidate"] == 18

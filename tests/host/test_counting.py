@@ -111,3 +111,12 @@ def test_small_patterns_are_visited_once_for_each_class(pattern, group):
     unique = matcher.count(pattern, unique=True)
     assert unique.count * group == every.count == matcher.count(pattern).count > 0
     assert unique.stats.nodes < every.stats.nodes * 0.6
+
+
+@pytest.mark.parametrize("budget", [1, 2, 5])
+def test_work_given_away_from_two_parts_of_one_product_is_counted_once(budget):
+    """The paths have labels of their own, so each is a part."""
+    rings = [(7 * ring + i, 7 * ring + (i + step) % 7) for ring in range(2) for i in range(7) for step in (1, 2)]
+    data = plain([*rings, (0, 3), (7, 10)], [v // 7 for v in range(14)]).graph()
+    query = plain([(0, 1), (1, 2), (3, 4), (4, 5)], [0, 0, 0, 1, 1, 1]).graph()
+    assert count_by_parts(data, query, budget, splitting=True)[-1] == enumerated(data, query)

@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 
 from gpusub import DAF, Auto, GuP, Matcher, SubISO
-from tests.oracle import Case, random_case, rows_of, tangled_case
+from tests.oracle import Case, plain, random_case, rows_of, tangled_case
 
 BARE_GUP = {"reservation_size": 0, "vertex_nogoods": False, "edge_nogoods": False, "backjumping": False}
 AUTO_SWITCHES = ["all_different", "arc_consistency", "vertex_nogoods", "twins", "path_counts"]
@@ -117,3 +117,15 @@ def test_a_lossy_cap_reports_a_budget_and_loses_only_when_it_is_hit():
         assert len(found) == len(expected) or not result.complete
         statuses.add(result.status)
     assert statuses == {"budget", "complete"}
+
+
+@pytest.mark.parametrize("algorithm", [DAF(), Auto(**BARE_AUTO | {"all_different": True})], ids=["leaves", "matching"])
+def test_a_shortage_of_slots_blames_every_vertex_that_competes(algorithm):
+    """Three hubs each need one leaf, from a small common pool."""
+    query = plain([(0, 1), (1, 2), (0, 3), (1, 4), (2, 5)], "abcxxx")
+    for seed in range(60):
+        rng = random.Random(seed)
+        edges = [(a, b) for a in range(9) for b in range(9) if b // 3 == a // 3 + 1]
+        edges += [(hub, 9 + leaf) for hub in range(9) for leaf in rng.sample(range(4), rng.choice([1, 1, 2]))]
+        case = Case(plain(edges, "aaabbbcccxxxx"), query)
+        case.check(Matcher(case.data.graph()), algorithm=algorithm)
