@@ -28,9 +28,14 @@ _GUARDS: dict[str, dict[str, int]] = {
 
 
 def daf_variants() -> dict[str, Any]:
+    orders = {
+        "DAG, path-size": {"order": "path-size", "dag_ordering": True},
+        "DAG, candidate-size": {"dag_ordering": True},
+        "default order": {},
+    }
     return {
-        f"DAF, {order}, {'with' if on else 'no'} failing sets": gpusub.DAF(failing_sets=on, order=order)
-        for order in ("path-size", "candidate-size")
+        f"DAF, {name}, {'with' if on else 'no'} failing sets": gpusub.DAF(failing_sets=on, **order)
+        for name, order in orders.items()
         for on in (False, True)
     }
 

@@ -60,6 +60,8 @@ def _describe_query(search: Search) -> None:
         for arc in range(space.offsets[u], space.offsets[u + 1]):
             w = space.neighbors[arc]
             search.parents[u] += space.rank[w] < space.rank[u] and not is_deferred(search, w)
+        if not strategy.dag_ordering:
+            search.parents[u] = search.parents[u] > 0
 
 
 @outlined

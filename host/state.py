@@ -23,6 +23,7 @@ class Strategy(Struct):
     """The techniques that make a search DAF, GuP, SubISO or a mix. Threads share it, and none writes to it."""
 
     order: int
+    dag_ordering: bool  # whether a vertex waits for all its parents, or only for one matched neighbour
     priorities: Int64s  # [n], for the FIXED order: the position of u in it
     deferring: int
     backjumping: bool  # DAF's failing sets, and GuP's backjumping
@@ -152,7 +153,7 @@ class Search(Struct):
     sequence: Int64s  # [n]: the levels' vertices, then the unmatched ones
     matched: Int64s  # [n]: how many of u's neighbours are matched
     unmatched: Int64s  # [n]: how many of its neighbours and partners in symmetry breaking are not
-    parents: Int64s  # [n]: how many of its parents in the DAG are not deferred
+    parents: Int64s  # [n]: how many matched neighbours make it extendable
     is_leaf: Int64s  # [n]
     priorities: Int64s  # [n]: candidates per neighbour in the region at hand
     blame: Int64s  # [n]: how often, and how lately, u took part in a failure

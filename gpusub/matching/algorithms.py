@@ -30,10 +30,15 @@ class _Algorithm:
 
 @dataclass(frozen=True, kw_only=True)
 class DAF(_Algorithm):
-    """DAG ordering with an adaptive order, failing sets and leaf decomposition (Han and others, 2019)."""
+    """An adaptive order, failing sets and leaf decomposition (Han and others, 2019).
 
-    order: str = "path-size"
-    """Or "candidate-size"."""
+    The defaults are those of the authors' program. The paper's are `order="path-size", dag_ordering=True`.
+    """
+
+    order: str = "candidate-size"
+    """Or "path-size"."""
+    dag_ordering: bool = False
+    """Match a vertex only after all its parents in the DAG, as the paper does, and not after any one neighbour."""
     failing_sets: bool = True
     leaf_decomposition: bool = True
 

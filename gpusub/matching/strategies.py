@@ -19,6 +19,7 @@ def _daf(algorithm: DAF) -> Strategy:
     return Strategy(
         order=state.PATH_SIZE if algorithm.order == "path-size" else state.CANDIDATE_SIZE,
         deferring=state.DEFER_LEAVES if algorithm.leaf_decomposition else state.DEFER_NOTHING,
+        dag_ordering=algorithm.dag_ordering,
         backjumping=algorithm.failing_sets,
     )
 

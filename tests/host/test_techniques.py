@@ -16,7 +16,7 @@ BARE_AUTO = dict.fromkeys([*AUTO_SWITCHES, "restarts", "split_counting", "partia
 # An algorithm, and the prunings that it must show.
 ALGORITHMS = [
     (DAF(), {"backjump", "leaf_count"}),
-    (DAF(order="candidate-size", passes=None), {"backjump"}),
+    (DAF(order="path-size", dag_ordering=True, passes=None), {"backjump"}),
     (DAF(failing_sets=False, leaf_decomposition=False, passes=1), set()),
     (GuP(), {"reservation_guard", "vertex_guard", "edge_guard", "backjump"}),
     (GuP(guard_bytes=600), {"vertex_guard"}),

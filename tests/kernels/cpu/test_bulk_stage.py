@@ -80,7 +80,7 @@ def test_weights_count_tree_like_paths_and_saturate(length, weight):
     labels = [0] * length
     labels[length // 2] = 1
     data = plain([*nx.complete_graph(51).edges], [0] * 50 + [1]).graph()
-    space = space_of(data, Graph.from_edges(nx.path_graph(length).edges, labels=labels), "daf")
+    space = space_of(data, Graph.from_edges(nx.path_graph(length).edges, labels=labels), DAF(order="path-size"))
     assert space.weights.max() == weight
     assert space.weights.min() == 1
 
