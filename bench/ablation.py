@@ -28,7 +28,7 @@ _GUARDS: dict[str, dict[str, int]] = {
 
 
 def daf_variants() -> dict[str, Any]:
-    orders = {
+    orders: dict[str, dict[str, Any]] = {
         "DAG, path-size": {"order": "path-size", "dag_ordering": True},
         "DAG, candidate-size": {"dag_ordering": True},
         "default order": {},

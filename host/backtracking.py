@@ -19,7 +19,7 @@ from gpusub.host.leaves import TOO_HARD, start_leaves
 from gpusub.host.level_sets import clear_set, copy_set, drop_level, unite_set
 from gpusub.host.nogoods import attach_nogoods, luby, note_explored, record_branch, violated_nogood
 from gpusub.host.numbers import CROWDED, add
-from gpusub.host.ordering import FIRST_BLAME, choose_vertex, is_deferred, take_untried
+from gpusub.host.ordering import FIRST_BLAME, choose_vertex, is_deferred, leaning_of, take_untried
 from gpusub.host.parts import start_parts
 from gpusub.host.probes import passes_probes
 from gpusub.host.propagation import (
@@ -105,6 +105,7 @@ def _open_level(search: Search, u: int, base: int) -> None:
     search.sequence[depth], search.level_of[u], search.depth = u, depth, depth
     level.vertex, level.slot, level.base, level.untried = u, NONE, base, push_live_copy(domains, u)
     level.fruitful = level.jumped = level.partial = False
+    level.leaning = leaning_of(search, u)
     level.explored = search.nogoods.num_explored
     clear_set(search.conflicts, depth * domains.width, domains.width)
     if depth < len(search.task.vertices):

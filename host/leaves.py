@@ -8,7 +8,7 @@ domains' Venn diagram.
 from gpusub.host.domains import Domains, domain_of, live_mask, live_size
 from gpusub.host.numbers import Heap, add, divide, multiply
 from gpusub.kernels.arena import allocate, reserve
-from gpusub.kernels.bits import bit, highest_bit, lowest_bit, popcount, smaller
+from gpusub.kernels.bits import bit, highest_bit, larger, lowest_bit, popcount, smaller
 from gpusub.kernels.structs import Int64s, Span, Struct
 from gpusub.kernels.subroutines import jitable, outlined
 
@@ -16,7 +16,7 @@ TOO_HARD = -(1 << 63)  # in place of a number: branch on one of the vertices ins
 MAX_COLLIDING = 7  # vertices for inclusion-exclusion, which takes 3^k steps
 MAX_STATES = 1 << 13  # of the DP
 MAX_KINDS = 13
-MAX_STEPS = 1 << 20  # of the DP, so that one count takes milliseconds at most
+MAX_STEPS = 1 << 20  # of the DP, on one word each, so that one count takes milliseconds at most
 
 
 class Kind(Struct):
@@ -62,6 +62,7 @@ def _fill_matrix(leaves: Leaves, vertices: Int64s, start: int, stop: int) -> int
                 width += 1
                 leaves.columns[domains.words[block]] = width
     leaves.num_columns = width
+    leaves.work += (stop - start) * width >> 3
     reserve(domains.arena, leaves.matrix, (stop - start) * width)
     for cell in range((stop - start) * width):
         leaves.matrix[cell] = 0
@@ -171,8 +172,30 @@ def _place_one_more(leaves: Leaves, cell: int, states: int, left: int, placed: i
     return any_way
 
 
+@jitable
+def _place_the_rest(leaves: Leaves, kind: Kind, own_slots: int, states: int) -> None:
+    """Put a kind's unplaced vertices into the slots that only it has: falling factorials, by Horner's rule."""
+    heap, ways = leaves.heap, leaves.ways
+    for state in range(states):
+        unplaced = kind.vertices - state // kind.stride % (kind.vertices + 1)
+        if ways[state] and unplaced:
+            term = multiply(heap, ways[state], larger(own_slots - unplaced + 1, 0))
+            ways[state], ways[state + kind.stride] = 0, add(heap, ways[state + kind.stride], term)
+    leaves.work += states >> 3
+
+
+@jitable
+def _estimate_steps(leaves: Leaves, kinds: int, states: int, rows: int) -> int:
+    """The first shared cell reaches each state once; a later one, once for each vertex that it can take."""
+    passes = 0
+    for cell in range(1, 1 << kinds):
+        if popcount(cell) > 1 and leaves.cells[cell]:
+            passes += smaller(leaves.cells[cell], rows) if passes else 1
+    return states * (passes + kinds)
+
+
 @outlined
-def _count_by_cells(leaves: Leaves, rows: int) -> int:
+def _count_by_cells(leaves: Leaves, rows: int, bits: int) -> int:
     kinds, states = _find_kinds(leaves, rows), 1
     for number in range(kinds):
         leaves.kinds[number].stride = states
@@ -180,27 +203,21 @@ def _count_by_cells(leaves: Leaves, rows: int) -> int:
     if kinds == 0 or states > MAX_STATES:
         return TOO_HARD
     _measure_cells(leaves, kinds)
-    steps = 0
-    for cell in range(1, 1 << kinds):
-        steps += states * smaller(leaves.cells[cell], rows)
-    if kinds == 1:
-        total = 1
-        for placed in range(smaller(rows, leaves.cells[1] + 1)):
-            total = multiply(leaves.heap, total, leaves.cells[1] - placed)
-        return total
-    if steps > MAX_STEPS:
+    if kinds > 1 and _estimate_steps(leaves, kinds, states, rows) * (1 + (bits >> 6)) > MAX_STEPS:
         return TOO_HARD
     reserve(leaves.domains.arena, leaves.ways, states)
     reserve(leaves.domains.arena, leaves.terms, states)
     for state in range(states):
         leaves.ways[state] = state == 0
     for cell in range(1, 1 << kinds):
-        size = leaves.cells[cell]
+        size = leaves.cells[cell] if popcount(cell) > 1 else 0
         for state in range(states if size else 0):
             leaves.terms[state] = leaves.ways[state]
         for placed in range(size):
             if not _place_one_more(leaves, cell, states, size - placed, placed + 1):
                 break
+    for number in range(kinds):
+        _place_the_rest(leaves, leaves.kinds[number], leaves.cells[1 << number], states)
     return leaves.ways[states - 1]
 
 
@@ -214,4 +231,4 @@ def count_distinct(leaves: Leaves, vertices: Int64s, start: int, stop: int) -> i
     # The terms of inclusion-exclusion sum to at most rows! < 2^13 times the product of the sizes.
     if rows <= MAX_COLLIDING and bits + 2 * rows < 62:
         return _count_by_collisions(leaves, rows)
-    return _count_by_cells(leaves, rows)
+    return _count_by_cells(leaves, rows, bits)

@@ -2,7 +2,7 @@
 
 from gpusub.host.domains import domain_of
 from gpusub.host.state import BY_REGION, DEFER_ENCLOSED, DEFER_LEAVES, FAIL_FIRST, FIXED, PATH_SIZE, Level, Search
-from gpusub.host.untried import take_slot_near
+from gpusub.host.untried import take_last_slot, take_slot_near
 from gpusub.kernels.bits import scramble
 from gpusub.kernels.layouts import NONE
 from gpusub.kernels.rules import block_weight
@@ -65,10 +65,23 @@ def choose_vertex(search: Search, depth: int) -> int:
 
 
 @inlined
+def leaning_of(search: Search, u: int) -> int:
+    """How many more of u's unmatched partners in symmetry breaking must lie below it than above."""
+    strategy, leaning = search.strategy, 0
+    if len(strategy.order_offsets):
+        for entry in range(strategy.order_offsets[u], strategy.order_offsets[u + 1]):
+            leaning += strategy.order_signs[entry] * (search.domains.slots[strategy.ordered_with[entry]] == NONE)
+    return leaning
+
+
+@inlined
 def take_untried(search: Search, level: Level) -> int:
-    """The first run tries slots in order, which is by descending degree. After a restart, they are drawn at random."""
+    """The first run tries slots in order, which is by descending degree. After a restart, they are drawn at random.
+    Under symmetry breaking, they are taken from the end that leaves most room for the vertex's partners."""
+    if level.leaning > 0:
+        return take_last_slot(search.domains, level.untried)
     draw = 0
-    if search.restarts:
+    if search.restarts and level.leaning == 0:
         search.random = scramble(search.random, 0)
         draw = search.random & ((1 << 62) - 1)
     return take_slot_near(search.domains, level.untried, draw)

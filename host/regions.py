@@ -1,6 +1,6 @@
 """SubISO's regions: one for each slot of the pivot, grown inside the candidate space, each with a cap on its nodes."""
 
-from gpusub.host.domains import domain_of, explain, keep_reachable
+from gpusub.host.domains import domain_of, explain, keep_reachable, put_block
 from gpusub.host.level_sets import clear_set
 from gpusub.host.state import Level, Search
 from gpusub.kernels.bits import bit
@@ -49,8 +49,10 @@ def resume_regions(search: Search, level: Level) -> None:
     """Give the pivot's level the parked slots to try, with twice the cap."""
     domains = search.domains
     untried = domains.trail[level.untried]
-    untried.start = domains.trail[level.untried - 1].stop
-    for block in range(untried.start, untried.stop):
-        domains.masks[block], search.parked[domains.words[block]] = search.parked[domains.words[block]], 0
+    untried.start = untried.stop = domains.trail[level.untried - 1].stop
+    for word in range(len(search.parked)):
+        if search.parked[word]:
+            untried.stop = put_block(domains, untried.stop, word, search.parked[word])
+            search.parked[word] = 0
     search.num_parked = 0
     search.region_calls *= 2

@@ -47,6 +47,8 @@ def new_search(arena: Arena, space: CandidateSpace, strategy: Strategy) -> Searc
 class Searcher:
     """A `Worker` that follows one strategy."""
 
+    withheld = 0
+
     def __init__(self, space: CandidateSpace, strategy: Strategy, listing: Listing | None) -> None:
         self.search = new_search(Arena(), space, strategy)
         self._listing = listing

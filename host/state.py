@@ -79,6 +79,7 @@ class Level(Struct):
     node: int  # a number that no other assignment of this search has had
     base: int  # the top of the trail before the level
     untried: int  # the trail entry of the slots still to try; its blocks may be empty
+    leaning: int  # see ordering.leaning_of
     explored: int  # where its entries of Nogoods.explored start
     fruitful: bool  # whether a slot led to an embedding, or was left to others: then its failure proves nothing
     partial: bool  # whether some of its slots were not assigned one by one

@@ -1,7 +1,7 @@
 """The slots that a level has yet to try: a trail entry that is no vertex's domain, and whose blocks may be empty."""
 
 from gpusub.host.domains import Domains, begin_domain, domain_of, find_block, live_mask, push_entry, put_block
-from gpusub.kernels.bits import bit, lowest_bit
+from gpusub.kernels.bits import bit, highest_bit, lowest_bit
 from gpusub.kernels.layouts import NONE
 from gpusub.kernels.structs import Int32s, Int64s, Struct
 from gpusub.kernels.subroutines import inlined, outlined
@@ -52,6 +52,19 @@ def take_slot_near(domains: Domains, entry: int, draw: int) -> int:
             choices &= -1 << (draw & 63)
     domains.masks[block] ^= choices & -choices
     return domains.words[block] << 6 | lowest_bit(choices)
+
+
+@outlined
+def take_last_slot(domains: Domains, entry: int) -> int:
+    """Remove and return the last slot, or NONE. The entry must be the trail's top, since its blocks may shrink."""
+    untried = domains.trail[entry]
+    while untried.start < untried.stop and domains.masks[untried.stop - 1] == 0:
+        untried.stop -= 1
+    if untried.start == untried.stop:
+        return NONE
+    offset = highest_bit(domains.masks[untried.stop - 1])
+    domains.masks[untried.stop - 1] ^= bit(offset)
+    return domains.words[untried.stop - 1] << 6 | offset
 
 
 @outlined

@@ -35,6 +35,10 @@ class Worker(Protocol):
     def found(self) -> int:
         """The embeddings since the last `take`."""
 
+    @property
+    def withheld(self) -> int:
+        """Further embeddings that it knows of, which may be added to a count only if it is then abandoned."""
+
     def start(self, share: Share) -> None:
         """Begin on a share. It must not be busy."""
 

@@ -1,4 +1,9 @@
+import signal
+
 import pytest
+
+# A background job inherits an ignored SIGINT, and would hand that on to the commands whose Ctrl-C is tested.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -17,6 +17,8 @@ class _Algorithm:
     def __post_init__(self) -> None:
         for field in fields(self):
             value, name = getattr(self, field.name), f"{type(self).__name__}: {field.name}"
+            if type(value).__module__ == "numpy" and not value.shape:
+                object.__setattr__(self, field.name, value := value.item())
             if field.name in _RANGES:
                 low, high = _RANGES[field.name]
                 if (type(value) is not int or not low <= value <= high) and (field.name, value) != ("passes", None):

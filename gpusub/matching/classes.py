@@ -14,7 +14,7 @@ import numpy as np
 from gpusub.graph.store import Store
 from gpusub.host.state import Strategy
 
-MAX_CLOSED = 64  # query vertices up to which implied pairs are added; they help a search that takes another order
+MAX_CLOSED = 400  # query vertices up to which implied pairs are added; they help a search that takes another order
 
 
 class Classes(NamedTuple):
@@ -50,14 +50,14 @@ def _twin_leaves(query: Store, colors: list[Hashable]) -> tuple[list[Hashable], 
 
 
 def find_classes(
-    query: Store, restrictions: dict[int, np.ndarray], listing: bool, check: Callable[[], None]
+    query: Store, restrictions: dict[int, np.ndarray], in_bulk: bool, check: Callable[[], None]
 ) -> Classes:
-    """Break all symmetry, except that a count leaves interchangeable leaves alone: they are counted in bulk."""
+    """Break all symmetry, except among interchangeable leaves if those are to be counted in bulk."""
     from gpusub.matching.symmetry import break_symmetry
 
     n, unbroken = len(query.positions), 1
     colors: list[Hashable] = [restrictions[u].tobytes() if u in restrictions else None for u in range(n)]
-    if not listing:
+    if in_bulk:
         colors, unbroken = _twin_leaves(query, colors)
     numbers: dict[Hashable, int] = {}
     symmetry = break_symmetry(query, [numbers.setdefault(color, len(numbers)) for color in colors], check=check)

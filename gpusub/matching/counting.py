@@ -3,15 +3,18 @@
 from collections import Counter
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gpusub.host.worker import Share
 from gpusub.matching.algorithms import Auto
-from gpusub.matching.escalation import SLOTS_PER_SLICE, Escalator, Ladder
+from gpusub.matching.escalation import PROPAGATING, SLOTS_PER_SLICE, Escalator, Ladder
 from gpusub.matching.options import Options
 
 if TYPE_CHECKING:
     from gpusub.host.counting.counter import PartCounter
 
 BY_PARTS = -1  # the stage of a share that a counter gave away
+SMALL_PATTERN = 5  # vertices
 HEAD_START = 2  # slices for which the search runs alone
 LIMITED_HEAD_START = 8  # the same with a limit, which the search tends to reach first
 SEARCH_TURN = 8  # later it has one slice in this many
@@ -21,6 +24,14 @@ BARREN_SLICES = 256  # without an embedding, after which the search is left to p
 def may_count_by_parts(options: Options) -> bool:
     """An induced query never falls into parts, since its non-edges link all its vertices."""
     return isinstance(options.algorithm, Auto) and options.algorithm.split_counting and not options.induced
+
+
+def _is_mostly_twins(ladder: Ladder) -> bool:
+    """Only then does the counter beat a search that visits one embedding of each class."""
+    if ladder.space.n <= SMALL_PATTERN:
+        return False
+    twins = ladder.without_symmetry_breaking().stage(PROPAGATING)[1].twins
+    return 2 * int(np.count_nonzero(twins < np.arange(len(twins)))) > len(ladder.space.vertices)
 
 
 class Race:
@@ -37,6 +48,7 @@ class Race:
         self._share = Share()
         self._searching = self._may_count = False
         self._slices = self._searched = self._counted = self.found = 0
+        self._members = 0  # the counter visits every member of a class, and `_counted` is in the search's units
         self._earlier: Counter[str] = Counter()
 
     @property
@@ -47,23 +59,33 @@ class Race:
     def _counting(self) -> bool:
         return self._counter is not None and self._counter.busy
 
+    @property
+    def withheld(self) -> int:
+        return max(self._searched - self._counted, 0) if self._searching else 0
+
     def start(self, share: Share) -> None:
-        self._share, self._slices, self._searched, self._counted = share, 0, 0, 0
+        self._share, self._slices, self._searched, self._counted, self._members = share, 0, 0, 0, 0
         self._searching = share.stage != BY_PARTS
-        self._may_count = not len(share.nogoods)  # the counter cannot leave out what nogoods exclude
+        # The counter cannot leave out what nogoods exclude, and a part of the tree may hold parts of classes.
+        self._may_count = not len(share.nogoods) and not (self._ladder.classes.pairs and share.vertices)
         if self._searching:
             self._searcher.start(share)
         else:
             self._start_counter()
 
-    def _start_counter(self) -> "PartCounter":
+    def _start_counter(self) -> None:
         from gpusub.host.counting.counter import PartCounter
 
+        ladder = self._ladder
+        if ladder.classes.pairs:
+            if not _is_mostly_twins(ladder):
+                self._drop_counter()
+                return
+            ladder = ladder.without_symmetry_breaking()
         if self._counter is None:
-            space, strategy = self._ladder.stage(self._ladder.last)
+            space, strategy = ladder.stage(ladder.last)
             self._counter = PartCounter(space, strategy.twins, self._memo_bytes)
         self._counter.start(self._share._replace(stage=BY_PARTS))
-        return self._counter
 
     def step(self, budget: int, wanted: int | None) -> bool:
         self._slices += 1
@@ -80,7 +102,8 @@ class Race:
 
     def _count(self, counter: "PartCounter", budget: int) -> None:
         counter.step(budget, None)
-        found, _ = counter.take()
+        self._members += counter.take()[0]
+        found = self._members // self._ladder.classes.broken - self._counted
         self._counted += found
         self.found += found
         if self._searching and not counter.busy:
@@ -113,7 +136,7 @@ class Race:
 
     def split(self) -> Share | None:
         if self._counter and self._counter.busy:
-            share = self._counter.split()
+            share = None if self._ladder.classes.pairs else self._counter.split()
             if share and self._searching:
                 self._drop_search()
             return share

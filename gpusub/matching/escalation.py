@@ -42,11 +42,16 @@ class Ladder:
     """The space and the strategy of each stage, made when the first thread needs them."""
 
     def __init__(self, job: Job, algorithm: Auto, space: CandidateSpace, classes: Classes) -> None:
-        self._job, self._algorithm, self.space, self._classes = job, algorithm, space, classes
+        self._job, self._algorithm, self.space, self.classes = job, algorithm, space, classes
         self._stages: dict[int, tuple[CandidateSpace, Strategy]] = {}
+        self._unbroken: Ladder | None = None
         self._lock = threading.Lock()
         self.last = STRENGTHENED if algorithm.path_counts else PROPAGATING
         self.first = PLAIN if algorithm.restarts else self.last
+
+    def without_symmetry_breaking(self) -> "Ladder":
+        self._unbroken = self._unbroken or Ladder(self._job, self._algorithm, self.space, Classes())
+        return self._unbroken
 
     def stage(self, number: int) -> tuple[CandidateSpace, Strategy]:
         with self._lock:
@@ -57,7 +62,7 @@ class Ladder:
     def _make_stage(self, number: int) -> tuple[CandidateSpace, Strategy]:
         algorithm, space = self._algorithm, self.space
         strategy = plain_strategy()
-        self._classes.constrain(strategy, space.n)
+        self.classes.constrain(strategy, space.n)
         if number == PLAIN:
             return space, strategy
         strategy.restart_failures = RESTART_FAILURES * algorithm.restarts
@@ -71,7 +76,7 @@ class Ladder:
             if removed := self.space.candidates - space.candidates:
                 self._job.note_counters({"path_filter": removed})
         worthwhile = number == self.last or len(space.vertices) < EARLY_TWIN_SLOTS
-        if algorithm.twins and worthwhile and not self._classes.pairs:  # symmetry breaking tells twins apart
+        if algorithm.twins and worthwhile and not self.classes.pairs:  # symmetry breaking tells twins apart
             from gpusub.host.twins import find_twins
 
             strategy.twins = find_twins(space, self._job.check)
@@ -80,6 +85,8 @@ class Ladder:
 
 class Escalator:
     """A `Worker` that climbs a ladder."""
+
+    withheld = 0
 
     def __init__(self, ladder: Ladder, listing: Listing | None) -> None:
         self._ladder, self._listing = ladder, listing

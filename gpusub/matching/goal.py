@@ -3,11 +3,10 @@
 from gpusub.graph.store import Store
 from gpusub.matching.algorithms import Auto
 from gpusub.matching.classes import Classes, find_classes
-from gpusub.matching.counting import may_count_by_parts
+from gpusub.matching.counting import SMALL_PATTERN, may_count_by_parts
 from gpusub.matching.job import Job
 
 LARGE = 10**7  # a limit from which a count is planned as if it had none
-SMALL_PATTERN = 5
 DENSE = 0.75
 _EVERY_EMBEDDING = Classes()
 
@@ -34,7 +33,7 @@ class Goal:
         compact = counting_all and _is_compact(store)
         if not unique and not compact:
             return
-        classes = find_classes(store, job.restrictions, listing, job.check)
+        classes = find_classes(store, job.restrictions, not (listing or options.induced), job.check)
         self._divisor = classes.group_order if unique else 1
         by_parts = counting_all and may_count_by_parts(options)
         if not by_parts or (compact and classes.broken >= len(store.positions)):

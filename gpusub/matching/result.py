@@ -47,11 +47,16 @@ class Result:
 
     count: int
     status: Status
-    stats: Stats = field(repr=False)
-    embeddings: np.ndarray | None = field(default=None, repr=False)
+    stats: Stats
+    embeddings: np.ndarray | None = None
     """From `find`: row i maps the query vertex `columns[j]` to the data vertex `embeddings[i, j]`."""
-    columns: np.ndarray | None = field(default=None, repr=False)
+    columns: np.ndarray | None = None
     """The query's vertices."""
+
+    def __repr__(self) -> str:
+        from decimal import Decimal  # Python refuses to print an int of over 4,300 digits
+
+        return f"Result(count={Decimal(self.count)}, status={self.status!r})"
 
     @property
     def complete(self) -> bool:

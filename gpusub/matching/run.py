@@ -118,6 +118,9 @@ class Run:
                 if trial and team.counters().get("restart"):
                     return False
                 job.check()
+        except OutOfTime:
+            goal.add(sum(worker.withheld for worker in team.workers))
+            raise
         finally:
             job.note_counters(team.counters())
             job.stats.threads = max(job.stats.threads, len(team.workers))

@@ -57,7 +57,7 @@ def workers_for(job: Job, space: CandidateSpace, classes: Classes, listing: List
     algorithm = job.options.algorithm
     if isinstance(algorithm, Auto):
         ladder = Ladder(job, algorithm, space, classes)
-        if listing or classes.pairs or not may_count_by_parts(job.options):
+        if listing or not may_count_by_parts(job.options):
             return partial(Escalator, ladder, listing)
         return partial(Race, ladder, algorithm.memo_bytes // job.target.threads)
     if isinstance(algorithm, DAF):

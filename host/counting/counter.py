@@ -25,6 +25,8 @@ WORDS_PER_BUCKET = 32
 class PartCounter:
     """A `Worker` that counts by parts. What it has `found` before the end is a true lower bound."""
 
+    withheld = 0
+
     def __init__(self, space: CandidateSpace, twins: np.ndarray, memo_bytes: int) -> None:
         arena = Arena()
         domains, heap = Domains(arena=arena, space=space), Heap(arena=arena)

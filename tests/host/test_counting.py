@@ -120,3 +120,23 @@ def test_work_given_away_from_two_parts_of_one_product_is_counted_once(budget):
     data = plain([*rings, (0, 3), (7, 10)], [v // 7 for v in range(14)]).graph()
     query = plain([(0, 1), (1, 2), (3, 4), (4, 5)], [0, 0, 0, 1, 1, 1]).graph()
     assert count_by_parts(data, query, budget, splitting=True)[-1] == enumerated(data, query)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_large_clique_among_twins_is_counted_by_parts(threads):
+    matcher = Matcher("clique:70", threads=threads)
+    assert matcher.count("clique:30").count == math.perm(70, 30)
+    assert matcher.count("clique:30", unique=True).count == math.comb(70, 30)
+
+
+def test_induced_leaves_are_counted_once_for_each_class():
+    assert Matcher("star:22").count("star:20", induced=True, unique=True).count == math.comb(22, 20)
+
+
+def test_two_hubs_with_very_many_leaves_match_a_closed_form():
+    data = Graph.from_edges([(0, 1), *((0, v) for v in range(2, 300)), *((1, v) for v in range(200, 498))])
+    query = Graph.from_edges([(0, 1), *((u // 60, 2 + u) for u in range(120))])
+    ways = sum(
+        math.comb(60, k) * math.perm(100, k) * math.perm(198, 60 - k) * math.perm(298 - k, 60) for k in range(61)
+    )
+    assert Matcher(data).count(query).count == 2 * ways

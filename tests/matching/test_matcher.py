@@ -177,3 +177,16 @@ def test_a_bad_parameter_is_refused(make):
 def test_explain_says_what_ran_out(query, verdict):
     data = Graph.from_edges([(0, 1), (1, 2), (2, 3)], labels="ABCB", edge_labels="xyy")
     assert verdict in str(Matcher(data).explain(query))
+
+
+@pytest.mark.parametrize(
+    "query", [Graph.from_edges(np.arange(50).reshape(25, 2)), Graph.from_edges([], num_vertices=80)]
+)
+def test_symmetry_breaking_leaves_room_for_a_long_chain(query):
+    result = Matcher(nx.gnm_random_graph(2000, 10_000, seed=1)).find(query, unique=True, limit=2)
+    assert result.count == 2
+    assert result.stats.nodes < 100_000
+
+
+def test_a_count_of_any_length_can_be_shown():
+    assert len(repr(Matcher("star:3000").count("star:2000"))) > 4300
