@@ -22,7 +22,8 @@ from gpusub.matching.options import Options
 from gpusub.matching.result import Stats, Status
 from gpusub.matching.translation import adjacency_of, check_query, restrictions_of, translate
 
-MAX_SPACE_BYTES = 2 << 30  # of candidate edges; a larger space is made in pieces, and one root may take twice this
+MAX_SPACE_BYTES = 2 << 30  # of candidate edges; a larger space is made in pieces
+MAX_ROOT_BYTES = 4 << 30  # for a piece with one root, which cannot be cut further
 
 
 class OutOfTime(Exception):
@@ -123,7 +124,7 @@ class Job:
         weights = isinstance(algorithm, DAF) and algorithm.order == "path-size"
         plan = self.advisor.whole_plan() if self.advisor and roots is None else self.plan
         first, last = roots or (self.plan.root_first, self.plan.root_last)
-        max_bytes = MAX_SPACE_BYTES if last - first > 1 else 2 * MAX_SPACE_BYTES
+        max_bytes = MAX_SPACE_BYTES if last - first > 1 else MAX_ROOT_BYTES
         return Request(self.constraints, plan, algorithm.passes or FIXED_POINT, roots, weights, max_bytes)
 
     @traced("filter")

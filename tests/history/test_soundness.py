@@ -10,7 +10,14 @@ from gpusub.matching import job, run
 from tests.history.histories import clustered, ring, rows_in, warmed
 from tests.oracle import Case, Plain, rows_of
 
-ALGORITHMS = ["auto", "daf", "gup", "subiso", gpusub.Auto(restarts=False), gpusub.DAF(order="candidate-size")]
+ALGORITHMS = [
+    "auto",
+    "daf",
+    "gup",
+    "subiso",
+    gpusub.Auto(restarts=False),
+    gpusub.DAF(order="path-size", dag_ordering=True),
+]
 
 
 @pytest.fixture(autouse=True)

@@ -97,5 +97,6 @@ def test_a_space_over_the_memory_bound_is_searched_in_pieces(monkeypatch, algori
 
 def test_a_space_that_no_piece_can_bound_is_refused(monkeypatch):
     monkeypatch.setattr(job, "MAX_SPACE_BYTES", 10)
+    monkeypatch.setattr(job, "MAX_ROOT_BYTES", 10)
     with pytest.raises(TooLargeError, match="single data vertex"):
         Matcher("clique:20").find("triangle")
