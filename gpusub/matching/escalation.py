@@ -24,7 +24,7 @@ PLAIN_FAILURES = 500  # in a row, before the first stage gives up
 RESTART_FAILURES = 100
 CONSISTENT_SIZE = 32
 PROPAGATING_SLICES = 20  # before the second stage gives up, plus one for each of these many slots:
-SLOTS_PER_SLICE = 1000
+SLOTS_PER_SLICE = 250  # so that the search has had about as long as path counts will take
 EARLY_TWIN_SLOTS = 8000  # in a larger space, finding twins waits for the last stage
 
 
