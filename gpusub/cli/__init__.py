@@ -6,6 +6,9 @@ input by raising a GpusubError.
 """
 
 import argparse
+import atexit
+import gc
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -70,6 +73,16 @@ def _dispatch(argv: list[str]) -> int:
     return int(command.run(args))
 
 
+def _start_and_exit_quickly() -> None:
+    """Importing numba makes a great many lasting objects, which the collector need not walk again and again, nor at
+    exit. And nothing here needs BLAS, whose threads would spin while it loads."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
+    if argv is None:  # the process is ours
+        _start_and_exit_quickly()
     return run_guarded(lambda: _dispatch(list(sys.argv[1:] if argv is None else argv)))
